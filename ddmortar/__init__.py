@@ -1,0 +1,1 @@
+"""ddmortar: a parallel mortar finite element solver."""

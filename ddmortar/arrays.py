@@ -1,0 +1,34 @@
+"""Array types and the few index operations that NumPy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets(counts: Any) -> Ints:
+    """Where each run starts, and the total at the end: (n + 1,) for n counts."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def pad_columns(table: NDArray[Any], width: int, fill: float) -> NDArray[Any]:
+    """Widen the second axis of `table` to `width`."""
+    padded = np.full((len(table), width, *table.shape[2:]), fill, table.dtype)
+    padded[:, : table.shape[1]] = table
+    return padded
+
+
+def first_seen(values: Ints) -> tuple[Ints, Ints]:
+    """The distinct values in order of appearance, and each value's place among them."""
+    distinct, first, inverse = np.unique(values, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[inverse]
+
+
+def format_point(point: Floats) -> str:
+    """A point as messages show it."""
+    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"

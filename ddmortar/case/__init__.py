@@ -1,0 +1,1 @@
+"""The case: its schema, its expressions and how it is loaded."""

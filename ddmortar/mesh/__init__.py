@@ -1,0 +1,1 @@
+"""Meshes: reading, building, refining and sharing them out."""

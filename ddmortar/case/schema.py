@@ -1,0 +1,181 @@
+"""A whole case, and the rules that hold between its tables."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from pathlib import PurePath
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from ddmortar.case.expressions import Formula
+from ddmortar.case.paths import fold
+from ddmortar.case.rules import check_keys_fit
+from ddmortar.case.tables import values
+from ddmortar.case.tables.conditions import Boundary, Interface, Periodic, Stiffness
+from ddmortar.case.tables.geometry import Box, Grading, Region, Shape, Subdomain, default_name
+from ddmortar.case.tables.problem import (
+    ENGINEERING_CONSTANTS,
+    LAME_CONSTANTS,
+    MAX_ORDER,
+    MAX_REFINE,
+    SOURCE_CURE,
+    Problem,
+)
+from ddmortar.case.tables.settings import Mortar, Output, Probe, Solver, Time
+from ddmortar.case.tables.table import Fault, Table, descend, format_key
+from ddmortar.case.tables.values import Entries, Text, Value
+from ddmortar.errors import InputError
+
+__all__ = [
+    "FORMAT",
+    "MAX_ORDER",
+    "MAX_REFINE",
+    "Boundary",
+    "Box",
+    "Case",
+    "Grading",
+    "Interface",
+    "Mortar",
+    "Output",
+    "Periodic",
+    "Probe",
+    "Problem",
+    "Region",
+    "Shape",
+    "Solver",
+    "Stiffness",
+    "Subdomain",
+    "Time",
+    "Value",
+]
+
+FORMAT = 1
+
+
+class Case(Table):
+    """A ddmortar case: the meshes, the equation, its conditions, and how to solve it."""
+
+    header = "at the top of the file"
+
+    format: Annotated[int, values.integer(1, FORMAT)] = Field(
+        default=FORMAT, description="The version of the case file format."
+    )
+    title: Text | None = Field(default=None, description="One line that says what the case is.")
+    description: Text | None = Field(default=None, description="A longer account of the case.")
+    problem: Problem = Field(default_factory=Problem, description="The equation.")
+    subdomain: Entries[Subdomain] = Field(default=[], description="The meshes; at least one.")
+    region: Entries[Region] = Field(default=[], description="Materials inside a conforming body.")
+    shape: Entries[Shape] = Field(
+        default=[], description="True surfaces for refinement and high order."
+    )
+    boundary: Entries[Boundary] = Field(default=[], description="Conditions on the outer boundary.")
+    interface: Entries[Interface] = Field(
+        default=[], description="Settings for pairs of subdomains."
+    )
+    periodic: Entries[Periodic] = Field(
+        default=[], description="Periodic directions; at most three."
+    )
+    probe: Entries[Probe] = Field(
+        default=[], description="Points at which the solution is reported."
+    )
+    mortar: Mortar = Field(default_factory=Mortar, description="How subdomains are tied.")
+    solver: Solver = Field(default_factory=Solver, description="How the system is solved.")
+    time: Time | None = Field(default=None, description="Makes the problem time-dependent.")
+    output: Output = Field(default_factory=Output, description="What is written.")
+
+    _label: str = "case"
+    _name: str = "case"
+
+    @property
+    def label(self) -> str:
+        """What messages call the case: its file's name."""
+        return self._label
+
+    @property
+    def name(self) -> str:
+        """A short name: that of the bundled case, of the folder, or the file's stem."""
+        return self._name
+
+    def problem_for(self, subdomain: Subdomain, region: Region | None = None) -> Problem:
+        """[problem], overridden by a subdomain and then by a region in it."""
+        problem = self.problem.overridden_by(subdomain)
+        where = f"subdomain '{subdomain.name}'"
+        if region is not None:
+            problem = problem.overridden_by(region)
+            where = f"region '{region.name or (region.where and region.where.text)}' of {where}"
+        if problem.manufactured is not None and problem.source is not None:
+            raise InputError(
+                f"{self.label}: {where} has a `source` and inherits `manufactured`; {SOURCE_CURE}"
+            )
+        if problem.type == "elasticity" and (missing := _missing_constants(problem)):
+            raise InputError(
+                f"{self.label}: {where} has no {' and no '.join(missing)}; give it young and "
+                "poisson, or lame_lambda and lame_mu, there or under [problem]"
+            )
+        return problem
+
+    @classmethod
+    def _check_first(cls, data: Mapping[str, Any]) -> None:
+        # A later format has keys that are unknown here, and those are not the cause.
+        try:
+            version = values.read_integer(values.plain(data.get("format", FORMAT)))
+        except Fault:
+            return
+        if version > FORMAT:
+            cause = f"the case has format {version}, and this version reads format {FORMAT}"
+            raise Fault(f"{cause}; upgrade ddmortar", "format")
+
+    @model_validator(mode="after")
+    def _complete(self, info: ValidationInfo) -> Self:
+        context = info.context or {}
+        self._label = context.get("label", self._label)
+        self._name = context.get("name") or PurePath(self._label).stem
+        self._check_entries()
+        self._name_subdomains()
+        check_keys_fit(self, self.problem.type, self.time is not None)
+        for key, value in descend(self):
+            if isinstance(value, Formula):
+                value.place = f"{self.label}: {format_key(key)}"
+        return self
+
+    def _check_entries(self) -> None:
+        if not self.subdomain:
+            raise Fault("there is none; add a [[subdomain]] with a mesh or a box", "subdomain")
+        if len(self.periodic) > 3:
+            raise Fault("there are more than three; give one for each direction", "periodic")
+        for table in ("subdomain", "probe"):
+            names = (fold(entry.name) for entry in getattr(self, table))
+            _refuse_repeats(table, names, "has the same name; rename one", "name")
+        pairs = (frozenset(map(fold, entry.between)) for entry in self.interface)
+        _refuse_repeats("interface", pairs, "is for the same pair; merge the two", "between")
+        takes_rest = (not (b.on or b.where or b.subdomain) for b in self.boundary)
+        cause = "already takes all that no other entry takes; add `on` or `where` to one of them"
+        _refuse_repeats("boundary", takes_rest, cause)
+        for index, subdomain in enumerate(self.subdomain):
+            problem = self.problem.overridden_by(subdomain)
+            if problem.manufactured is not None and problem.source is not None:
+                cause = "this cannot stand with problem.manufactured"
+                raise Fault(f"{cause}; {SOURCE_CURE}", "subdomain", index, "source")
+
+    def _name_subdomains(self) -> None:
+        taken = {fold(subdomain.name) for subdomain in self.subdomain}
+        for index, subdomain in enumerate(self.subdomain):
+            if not subdomain.name:
+                subdomain.name = default_name(subdomain.part, subdomain.mesh, index)
+                # One file may be placed several times.
+                while fold(subdomain.name) in taken:
+                    subdomain.name += f"-{index + 1}"
+                taken.add(fold(subdomain.name))
+
+
+def _refuse_repeats(table: str, marks: Iterable[Hashable], message: str, *key: str) -> None:
+    """Refuse the second of two entries with the same mark. An empty mark does not count."""
+    first_with: dict[Hashable, int] = {}
+    for index, mark in enumerate(marks):
+        if mark and (first := first_with.setdefault(mark, index)) != index:
+            raise Fault(f"{format_key((table, first))} {message}", table, index, *key)
+
+
+def _missing_constants(problem: Problem) -> list[str]:
+    uses_lame = problem.lame_lambda is not None or problem.lame_mu is not None
+    pair = LAME_CONSTANTS if uses_lame else ENGINEERING_CONSTANTS
+    return [key for key in pair if getattr(problem, key) is None]

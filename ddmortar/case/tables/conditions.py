@@ -1,0 +1,168 @@
+"""What holds on the outer boundary and between subdomains."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from ddmortar.case.expressions import Expression
+from ddmortar.case.paths import fold
+from ddmortar.case.tables import values
+from ddmortar.case.tables.table import Fault, Table, first_fault
+from ddmortar.case.tables.values import (
+    Direction,
+    Distance,
+    Flag,
+    Name,
+    Scalar,
+    Value,
+    Vector,
+    Where,
+)
+from ddmortar.errors import suggest
+
+
+def _read_held_component(value: Any) -> Expression | None:
+    is_free = value is None or (isinstance(value, str) and value.strip().casefold() == "free")
+    return None if is_free else values.read_expression(value)
+
+
+def _read_held_value(value: Any) -> Expression | list[Expression | None] | None:
+    if isinstance(value, list):
+        return values.read_components(_read_held_component, value)
+    return _read_held_component(value)
+
+
+def _read_pair(value: Any) -> list[str]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise Fault('this must name two subdomains; write it like ["left", "right"]')
+    first, second = values.each(values.read_name, value)
+    if fold(first) == fold(second):
+        raise Fault(f"{first!r} is named twice; name two different subdomains")
+    return [first, second]
+
+
+_NAMES_SCHEMA = {"type": "array", "items": values.NAME_SCHEMA, "minItems": 1}
+Names = Annotated[
+    list[str],
+    values.reader(
+        lambda value: values.one_or_more(values.read_name, value),
+        {"anyOf": [values.NAME_SCHEMA, _NAMES_SCHEMA]},
+    ),
+]
+Pair = Annotated[
+    list[str], values.reader(_read_pair, _NAMES_SCHEMA | {"minItems": 2, "maxItems": 2})
+]
+HeldValue = Annotated[
+    Expression | list[Expression | None], values.reader(_read_held_value, values.VALUE_SCHEMA)
+]
+
+
+class Boundary(Table):
+    """A condition on part of the outer boundary."""
+
+    header = "[[boundary]]"
+
+    on: Names | None = Field(
+        default=None, description="Names from the mesh; xmin to zmax on a box."
+    )
+    where: Where | None = Field(
+        default=None, description="Selects facets whose vertices all satisfy it."
+    )
+    subdomain: Name | None = Field(default=None, description="Narrows the entry to one subdomain.")
+    value: HeldValue | None = Field(
+        default=None, description='The solution there; in elasticity a component may be "free".'
+    )
+    flux: Scalar | None = Field(
+        default=None, description="(diffusivity grad u) . n, with n outward."
+    )
+    transfer: Scalar | None = Field(
+        default=None, description="The outflow is transfer * (u - ambient)."
+    )
+    ambient: Scalar | None = Field(default=None, description="The outside value for `transfer`.")
+    traction: Vector | None = Field(default=None, description="The force on a unit of area.")
+    pressure: Scalar | None = Field(default=None, description="A traction along the inward normal.")
+
+    @model_validator(mode="after")
+    def _check_conditions(self) -> Self:
+        self.refuse_together("on", "where", "both select facets, so keep one of them")
+        if self.ambient is not None and self.transfer is None:
+            raise Fault("this has no effect without `transfer`; add that coefficient", "ambient")
+        loads = (self.flux, self.transfer, self.traction, self.pressure)
+        if self.value is None and all(load is None for load in loads):
+            raise Fault("there is no condition; add value, flux, transfer, traction or pressure")
+        for key in ("flux", "transfer"):
+            self.refuse_together("value", key)
+        if not (isinstance(self.value, list) and None in self.value):
+            for key in ("traction", "pressure"):
+                self.refuse_together("value", key, 'remove one, or make a component "free"')
+        return self
+
+
+class Stiffness(Table):
+    """A spring layer between two elastic bodies."""
+
+    normal: Scalar = Field(description="The traction for a unit of opening.")
+    shear: Scalar = Field(description="The traction for a unit of sliding.")
+
+
+def _read_conductance(value: Any) -> Expression | Stiffness:
+    if not isinstance(value, Mapping | Stiffness):
+        return values.read_expression(value)
+    with first_fault():
+        return Stiffness.model_validate(value)
+
+
+_STIFFNESS_SCHEMA = {
+    "type": "object",
+    "properties": {
+        key: values.SCALAR_SCHEMA | {"description": field.description}
+        for key, field in Stiffness.model_fields.items()
+    },
+    "required": list(Stiffness.model_fields),
+    "additionalProperties": False,
+}
+Conductance = Annotated[
+    Expression | Stiffness,
+    values.reader(_read_conductance, {"anyOf": [values.SCALAR_SCHEMA, _STIFFNESS_SCHEMA]}),
+]
+
+
+class Interface(Table):
+    """Settings for one pair of subdomains. Interfaces are found without it."""
+
+    header = "[[interface]]"
+
+    between: Pair = Field(description="The first and the second subdomain.")
+    nonmortar: Name | None = Field(default=None, description="The one that carries the multiplier.")
+    tied: Flag = Field(default=True, description="False leaves the two apart.")
+    tolerance: Distance | None = Field(default=None, description="Overrides mortar.tolerance.")
+    jump: Value | None = Field(default=None, description="u on the first minus u on the second.")
+    flux_jump: Value | None = Field(
+        default=None, description="The sum of both sides' outward fluxes."
+    )
+    conductance: Conductance | None = Field(
+        default=None, description="The flow from the first to the second for a unit jump of u."
+    )
+
+    @model_validator(mode="after")
+    def _check_settings(self) -> Self:
+        for key in self.given():
+            if not self.tied and key not in ("between", "tied"):
+                raise Fault("this has no effect with tied = false; remove one of the two", key)
+        if self.nonmortar is not None:
+            sides = {fold(name): name for name in self.between}
+            if fold(self.nonmortar) not in sides:
+                cure = suggest(self.nonmortar, self.between)
+                raise Fault(f"{self.nonmortar!r} is not in `between`; {cure}", "nonmortar")
+            self.nonmortar = sides[fold(self.nonmortar)]
+        return self
+
+
+class Periodic(Table):
+    """Ties the outer facets that meet under a shift."""
+
+    header = "[[periodic]]"
+
+    shift: Direction = Field(description="The vector from one side to the other.")
+    jump: Value | None = Field(default=None, description="u(x + shift) - u(x).")

@@ -1,0 +1,53 @@
+"""Meshes of cubes for the benchmarks that read files."""
+
+import itertools
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from benchmarks.launch import install_packages
+
+# The corners of a hexahedron in VTK's order, and the six tetrahedra around its diagonal 0-6.
+_CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+_TETRAHEDRA = [(0, a, b, 6) for a, b in itertools.pairwise((1, 2, 3, 7, 4, 5, 1))]
+
+
+def structured_cube(corner: Sequence[int], cells: int, cell: str) -> meshio.Mesh:
+    """A unit cube with `cells` hexahedra a side, each cut in six if `cell` is "tet"."""
+    points = np.indices((cells + 1,) * 3).reshape(3, -1).T / cells + corner
+    numbers = np.arange(len(points)).reshape((cells + 1,) * 3)
+    hexahedra = np.column_stack(
+        [numbers[i : i + cells, j : j + cells, k : k + cells].ravel() for i, j, k in _CORNERS]
+    )
+    if cell == "hex":
+        return meshio.Mesh(points, {"hexahedron": hexahedra})
+    return meshio.Mesh(points, {"tetra": hexahedra[:, _TETRAHEDRA].reshape(-1, 4)})
+
+
+def gmsh_cube(corner: Sequence[int], side: int, cells: int) -> meshio.Mesh:
+    """A cube that Gmsh fills with tetrahedra, about `cells` along each edge."""
+    install_packages("gmsh")
+    x, y, z = corner
+    with tempfile.TemporaryDirectory() as folder:
+        geometry = Path(folder, "cube.geo")
+        geometry.write_text(
+            'SetFactory("OpenCASCADE");\n'
+            f"Box(1) = {{{x}, {y}, {z}, {side}, {side}, {side}}};\n"
+            'Physical Volume("cube") = {1};\n'
+            f"Mesh.MeshSizeMin = {side / cells};\nMesh.MeshSizeMax = {side / cells};\n"
+        )
+        subprocess.run(["gmsh", "-3", "-bin", "-v", "1", geometry], check=True)
+        mesh = meshio.read(geometry.with_suffix(".msh"), "gmsh")
+    return meshio.Mesh(mesh.points, {"tetra": mesh.cells_dict["tetra"]})
+
+
+def side_by_side(meshes: Sequence[meshio.Mesh]) -> meshio.Mesh:
+    """Meshes of one cell type as the separate bodies of one mesh."""
+    starts = np.cumsum([0] + [len(mesh.points) for mesh in meshes[:-1]])
+    cells = [mesh.cells[0].data + start for mesh, start in zip(meshes, starts, strict=True)]
+    points = np.vstack([mesh.points for mesh in meshes])
+    return meshio.Mesh(points, {meshes[0].cells[0].type: np.vstack(cells)})

@@ -171,14 +171,15 @@ _TYPES = {
     "pyramid": (14,),
 }
 
-# VTK's vertices in basix's reference cell, a digit for each coordinate.
+# VTK's vertices in basix's reference cell, a digit for each coordinate. A prism has a positive
+# volume in VTK 9.7 this way round; VTK 9.3 and meshio expect the linear one mirrored.
 _VERTICES = {
     "interval": "0 1",
     "triangle": "00 10 01",
     "quadrilateral": "00 10 11 01",
     "tetrahedron": "000 100 010 001",
     "hexahedron": "000 100 110 010 001 101 111 011",
-    "prism": "000 010 100 001 011 101",
+    "prism": "000 100 010 001 101 011",
     "pyramid": "000 100 110 010 001",
 }
 

@@ -164,7 +164,6 @@ def read_with_vtk():
 def test_vtk_interpolates_every_element_exactly(tmp_path, read_with_vtk, cell, order):
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkCommonCore import reference
-    from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
     grid, degree = one_cell(cell, order)
     write_piece(tmp_path / "piece.vtu", grid)
@@ -178,6 +177,19 @@ def test_vtk_interpolates_every_element_exactly(tmp_path, read_with_vtk, cell, o
             part.EvaluateLocation(reference(0), inside, point, weights)
             assert weights @ values[nodes] == pytest.approx(polynomial(point, degree), abs=1e-11)
 
+
+@pytest.mark.parametrize(("cell", "order"), ELEMENTS)
+def test_vtk_finds_the_volume_of_every_element(tmp_path, read_with_vtk, cell, order):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkCommonCore import vtkVersion
+    from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+
+    is_old = (vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()) < (9, 7)
+    if is_old and (cell == "prism" or (cell, order) == ("hexahedron", 2)):
+        pytest.skip("older VTK mirrors the linear prism and mismeasures these quadratic cells")
+    write_piece(tmp_path / "piece.vtu", one_cell(cell, order)[0])
+    write_index(tmp_path / "all.pvtu", ["piece.vtu"], None)
+    mesh = read_with_vtk(tmp_path / "all.pvtu")
     sizes = vtkCellSizeFilter()
     sizes.SetInputData(mesh)
     sizes.Update()

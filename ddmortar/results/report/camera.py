@@ -32,7 +32,7 @@ class Camera:
         image = (self._matrix.T @ centred.reshape(len(centred), -1)).reshape(3, *centred.shape[1:])
         # Off centre by a little, so that the edges of a regular mesh miss the pixels' centres.
         image[0] += self.width / 2 - 0.4871
-        image[1] += self.height / 2 - 0.4871
+        image[1] += self.height / 2 - 0.4617
         return image
 
 

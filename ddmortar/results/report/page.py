@@ -62,7 +62,7 @@ def render_report(
         _header(summary, title),
         _key_figures(summary),
         _warnings(summary.get("warnings", [])),
-        tag("div", *pictures, class_="row" if len(pictures) == 3 else "row pairs"),
+        tag("div", *pictures, class_="row pairs"),
         tag("div", *_results(summary), class_="row"),
         tag("div", *performance, class_="row"),
         _subdomains(summary["subdomains"]),
@@ -135,7 +135,7 @@ def _pictures(scene: Scene, field_name: str) -> list[Html]:
         if is_exploded:
             caption = f"{name} with the subdomains drawn apart."
             cards.append(figure("Solution, exploded", scene.field("exploded"), caption, bar))
-    caption = "Each subdomain has its own mesh. Cells too small to draw show as an even colour."
+    caption = "Each subdomain has its own mesh. Cells too small to draw blend into its colour."
     meshes = scene.subdomains("exploded" if is_exploded else "model")
     cards.append(figure("Subdomains and meshes", meshes, caption))
     if len(scene.views["interfaces"].pixels):

@@ -23,7 +23,7 @@ INTERFACE_COLOURS = (
     *("#e5484d", "#2f7de1", "#f59e0b", "#22a565", "#9b5de5", "#12a8c0", "#e85aad"),
     *("#8aa31b", "#f0702a", "#5b63d3", "#b0794a", "#3f8f8a", "#b8336a"),
 )
-GHOST_COLOUR = "#f4f6f9"
+GHOST_COLOUR, SEAM_COLOUR = "#f4f6f9", "#4a5565"
 SHADES = 64
 
 
@@ -55,7 +55,11 @@ class Scene:
         ramp = np.array([np.interp(places, range(len(anchors)), part) for part in anchors.T]).T
         # Shading is halved, so that colours can still be read against the bar.
         light = (0.5 + view.light / np.float32(510)) * _under_lines(view, 0.22)
-        return _picture(view, [(view, _shaded(ramp, view.value >> 8, light))])
+        coats = [(view, _shaded(ramp, view.value >> 8, light))]
+        if len(self.stretch) == 2:  # the two sides of a curved interface leave slivers open
+            seams = self.views["interfaces"]
+            coats.insert(0, (seams, _plain(SEAM_COLOUR, np.ones(len(seams.pixels)))))
+        return _picture(view, coats)
 
     def subdomains(self, name: str) -> Picture:
         """The subdomains in a view, with their meshes."""
@@ -76,9 +80,8 @@ class Scene:
             light *= _under_lines(view, 0.55)
         pale[_outlines(model)] *= 0.8
         colours = _rgb(INTERFACE_COLOURS)
-        ghost = _shaded(_rgb((GHOST_COLOUR,)), np.zeros_like(model.label), pale)
         ties = _shaded(colours, view.label % len(colours), light)
-        return _picture(model, [(model, ghost), (view, ties)])
+        return _picture(model, [(model, _plain(GHOST_COLOUR, pale)), (view, ties)])
 
     def _on_common_range(self, part: Sketch, name: str) -> Layer:
         layer = part.layers[name]
@@ -137,6 +140,10 @@ def _shaded(colours: Floats | Ints, index: Ints, light: Floats) -> Ints:
     table[..., :3] = colours[:, None] * np.linspace(0, 1, SHADES)[:, None]
     shade = (light * (SHADES - 1) + 0.5).astype(np.int32)
     return table.view(np.uint32).take(SHADES * index + shade)
+
+
+def _plain(colour: str, light: Floats) -> Ints:
+    return _shaded(_rgb((colour,)), np.zeros(len(light), int), light)
 
 
 def _picture(frame: Layer, coats: list[tuple[Layer, Ints]]) -> Picture:

@@ -13,7 +13,7 @@ from ddmortar.arrays import Floats, Ints, offsets
 
 NEXT = [1, 2, 3, 0]
 PREVIOUS = [3, 0, 1, 2]
-BATCH = 1 << 15  # rows or pixels at a time: this bounds the memory, and stays in the cache
+BATCH = 1 << 14  # polygons, rows or pixels at a time: bounds the memory, and fits the cache
 DEPTH_STEPS = 1 << 12  # to a pixel
 NOTHING = np.iinfo(np.int64).max
 

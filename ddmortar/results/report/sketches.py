@@ -10,8 +10,8 @@ from ddmortar.arrays import Floats, Ints
 from ddmortar.results.report.camera import Camera, stretch_for
 from ddmortar.results.report.raster import BATCH, DepthBuffer, Interiors
 
-SMALL_PICTURE, LARGE_PICTURE = (600, 440), (880, 660)
-MANY_POLYGONS = 3000  # from here on the mesh needs the large picture, and the run can afford it
+SMALL_PICTURE, LARGE_PICTURE = (600, 440), (760, 560)
+MANY_POLYGONS = 5000  # from here on the mesh needs the large picture, and the run can afford it
 EXPLOSION = 0.7  # a subdomain moves out by this share of its distance from the middle
 STROKE = 2.0  # half the width of an interface in 2D, in pixels
 LIGHT = np.array([-0.35, -0.65, -0.67])  # towards the lamp: left, above and in front
@@ -130,7 +130,7 @@ def _light(polygons: Floats) -> Ints:
     """The brightness of each polygon, whichever way round it is. A 2D model is fully lit."""
     normals = np.cross(polygons[:, 2] - polygons[:, 0], polygons[:, 3] - polygons[:, 1], axis=0)
     normals *= -np.sign(normals[2]) / (np.linalg.norm(normals, axis=0) + 1e-300)
-    brightness = np.where(polygons[2].any(axis=0), 0.62 + 0.4 * (LIGHT @ normals), 1)
+    brightness = np.where(polygons[2].any(axis=0), 0.7 + 0.35 * (LIGHT @ normals), 1)
     return (255 * brightness.clip(0.5, 1)).astype(np.uint8)
 
 

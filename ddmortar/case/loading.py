@@ -96,13 +96,13 @@ def find_case(source: str | Path) -> Path:
         if paths.fold(name) == paths.fold(str(source)):
             return folder / CASE_FILE
     if paths.is_folder(path):
-        files = [name for name in paths.names_in(path) if name.endswith(".toml")]
+        files = [name for name in paths.names_in(path) if name.lower().endswith(".toml")]
         cure = f"name a file in it, such as {files[0]}" if files else "name a case file"
         raise InputError(f"{source}: this folder has no {CASE_FILE}; {cure}")
     nearby = [
         name
         for name in paths.names_in(path.parent)
-        if ".toml" in name or paths.is_file(path.parent / name / CASE_FILE)
+        if ".toml" in name.lower() or paths.is_file(path.parent / name / CASE_FILE)
     ]
     cure = suggest(path.name, [*nearby, *bundled])
     raise InputError(f"{source}: there is no such file, folder or bundled case; {cure}")
@@ -119,7 +119,7 @@ def _read_case_text(file: Path) -> str:
             f"{file.name}: a case file has at most {MAX_FILE_MEGABYTES} MB; "
             "check the path, or build the case in Python"
         )
-    return read_text(file)
+    return read_text(file, comment="#")
 
 
 def _validate(data: Any, origins: Mapping[Key, str], **context: Any) -> Case:

@@ -14,10 +14,11 @@ _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")
 
 # Each pattern is tried on the faulty line, with its strings and its comment blanked.
 _SLIPS = (
+    (r"^\s*```", "this is a Markdown code fence; remove the line"),
     (r"^\s*(//|;|%|!|--)", "this is not a TOML comment; start a comment with #"),
     (r"^\s*[\w.-]+\s*:", "a colon follows the key; write key = value"),
     (r"=\s*$", "the value is missing; add one, or remove the line"),
-    (r"=\s*(True|TRUE|False|FALSE)\b", "true and false are written in lower case"),
+    (r"=\s*(True|TRUE|False|FALSE)\b", "this has capitals; write true or false in lower case"),
     (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "a point needs digits on both sides; write 0.5 or 5.0"),
     (r"[=\[,]\s*[-+]?0\d", "a number cannot start with 0; remove the zeros in front"),
     (r";", "a semicolon is out of place; separate entries with commas, and keys with new lines"),
@@ -26,7 +27,7 @@ _SLIPS = (
     (r"=\s*\([^()]*,", "write a list in square brackets, like [1, 0]"),
     (
         r"=[\s\[]*(?!true|false)[A-Za-z(]|[\d)]\s*[*/^]|,\s*[A-Za-z]\w*\s*[,\]]",
-        'text and formulas need quotes, like "dual" or "2*x"',
+        'text and formulas need quotes; write them like "dual" or "2*x"',
     ),
     (r"=\s*[-+\d.eE]+\s+[^\s,}\]]", "something follows the number; leave out units and spaces"),
 )

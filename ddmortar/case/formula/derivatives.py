@@ -60,7 +60,9 @@ def _slope(node: Node, inner: list[Node]) -> Node:
     if node.kind == "where":
         return apply("where", node.operands[0], *inner[1:])
     if node.kind in ("min", "max"):
-        return apply("where", apply("<" if node.kind == "min" else ">", *node.operands), *inner)
+        # A tie goes to the flat operand, which keeps the slope of sqrt(max(0, x)) finite.
+        first_wins = ("<" if node.kind == "min" else ">") + "=" * inner[0].equals(0)
+        return apply("where", apply(first_wins, *node.operands), *inner)
     partials = _PARTIALS[node.kind](node, *node.operands)
     return sum(map(_chain, partials, inner), start=ZERO)
 

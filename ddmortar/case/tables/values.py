@@ -123,7 +123,7 @@ def read_name(value: Any) -> str:
 def read_choice(value: Any, choices: tuple[str, ...], aliases: Mapping[str, str] = {}) -> str:
     if not isinstance(value, str):
         raise Fault(f"{show(value)} is not a choice; choose from {', '.join(choices)}")
-    word = value.strip().casefold().replace("_", "-")
+    word = unicodedata.normalize("NFKC", value).strip().casefold().replace("_", "-")
     if (word := aliases.get(word, word)) not in choices:
         raise Fault(f"unknown choice {show(value)}; {suggest(word[:60], choices)}")
     return word

@@ -9,7 +9,7 @@ import numpy as np
 from ddmortar.arrays import Bools, Floats, Ints, format_point
 from ddmortar.errors import InputError
 from ddmortar.mesh.readers.cell_types import SHAPE_OF, SHAPES, SIZE_OF, Shape, corner_sets
-from ddmortar.mesh.readers.numbering import positions_by_value
+from ddmortar.mesh.readers.numbering import in_pieces, positions_by_value
 
 
 def split_collapsed(
@@ -17,9 +17,7 @@ def split_collapsed(
 ) -> Iterator[tuple[str, Ints, Ints]]:
     """Sort (cells, nodes) by what they really are: yields a type, its nodes, and their rows."""
     corners = nodes[:, : SHAPE_OF[cell_type].corners]
-    collapsed = np.concatenate(
-        [_has_repeats(corners[start : start + 8192]) for start in range(0, len(nodes), 8192)]
-    )
+    collapsed = np.concatenate([_has_repeats(piece) for piece in in_pieces(corners)])
     if not collapsed.any():
         yield cell_type, nodes, np.arange(len(nodes))
         return

@@ -31,6 +31,7 @@ class Draft:
         groups: named lists of cells. They become regions or surfaces by their dimension.
         surfaces: named lists of (facets, 4) corner points.
         node_sets: named lists of points.
+        dimension: the highest among the cells so far.
     """
 
     def __init__(self, label: object) -> None:
@@ -40,16 +41,13 @@ class Draft:
         self.surfaces: dict[str, list[Ints]] = defaultdict(list)
         self.node_sets: dict[str, list[Ints]] = defaultdict(list)
         self.point_count = 0
+        self.dimension = 0
         self._points: list[Floats] = [np.empty((0, 3))]
         self._block_starts = [0]
 
     @property
     def cell_count(self) -> int:
         return self._block_starts[-1]
-
-    @property
-    def dimension(self) -> int:
-        return max((SHAPE_OF[cell_type].dimension for cell_type, _ in self.blocks), default=0)
 
     def add_points(self, points: Floats, numbers: Ints | None = None, place: str = "") -> None:
         """Add (points, up to 3) coordinates. Messages call them by `numbers`, or count from 1."""
@@ -70,14 +68,17 @@ class Draft:
         if len(nodes):
             self.blocks.append((cell_type, nodes.astype(np.int64, copy=False)))
             self._block_starts.append(first + len(nodes))
+            self.dimension = max(self.dimension, SHAPE_OF[cell_type].dimension)
         return np.arange(first, self.cell_count)
 
     def cells_at(self, cells: Ints) -> Iterator[tuple[str, Ints, Ints]]:
         """For each block among `cells`: its type, their nodes, and their positions in `cells`."""
-        blocks = np.searchsorted(self._block_starts, cells, side="right") - 1
-        for block, positions in positions_by_value(blocks):
+        for block, positions in positions_by_value(self._blocks_of(cells)):
             cell_type, nodes = self.blocks[block]
             yield cell_type, nodes[cells[positions] - self._block_starts[block]], positions
+
+    def types_at(self, cells: Ints) -> set[str]:
+        return {self.blocks[block][0] for block in distinct(self._blocks_of(cells))}
 
     def finish(self) -> MeshContents:
         """Keep the cells of the highest dimension, and sort the names by what they hold."""
@@ -109,6 +110,9 @@ class Draft:
             if len(members := join(lists)):
                 contents.node_sets[name] = distinct(members)
         return contents
+
+    def _blocks_of(self, cells: Ints) -> Ints:
+        return np.searchsorted(self._block_starts, cells, side="right") - 1 if len(cells) else cells
 
     def _solid_cells(self, points: Floats) -> tuple[list[tuple[str, Ints]], Ints]:
         """One block for each type with no cell twice, and each cell's new index or -1."""

@@ -20,7 +20,7 @@ from ddmortar.mesh.readers.names import decode_name
 from ddmortar.mesh.readers.netcdf import load_netcdf
 
 _VARIABLES = re.compile(
-    r"coord[xyz]?|(connect|elem_ss|side_ss|node_ns)\d+|(eb|ss|ns)_(names|prop1|status)|qa_records"
+    r"coord[xyz]?|(connect|elem_ss|side_ss|node_ns)\d+|(eb|ss|ns)_(names|prop1)|qa_records"
 )
 _SHAPE_NAMES = {
     "triangle": r"TRI(ANGLE)?\d*",

@@ -32,4 +32,7 @@ def library_errors(path: Path, file_format: str) -> Iterator[None]:
         raise
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise damaged(path, f"this cannot be read as {file_format} ({detail})") from error
+        raise InputError(
+            f"{path}: this cannot be read as {file_format} ({detail}); if the file is damaged or "
+            "cut short, copy it again, and otherwise export the mesh in another format"
+        ) from error

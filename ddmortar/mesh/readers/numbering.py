@@ -6,6 +6,8 @@ import numpy as np
 
 from ddmortar.arrays import Floats, Ints
 
+_CHUNK = 1 << 16
+
 
 class Numbering:
     """Finds the position of a number, where numbers may have gaps and come in any order."""
@@ -25,15 +27,14 @@ class Numbering:
 
     def find(self, numbers: Ints) -> Ints:
         """Positions, in the shape of `numbers`, with -1 for a number that is not there."""
+        return np.concatenate([self._find(piece) for piece in in_pieces(numbers)])
+
+    def _find(self, numbers: Ints) -> Ints:
         nearest = np.clip(numbers, self._lowest, self._highest)
         if self._table is None:
             places = np.searchsorted(self._sorted, nearest)
             return np.where(self._sorted[places] == numbers, self._order[places], -1)
-        outside = nearest != numbers
-        nearest -= self._lowest
-        positions = self._table[nearest]
-        positions[outside] = -1
-        return positions
+        return np.where(nearest == numbers, self._table[nearest - self._lowest], -1)
 
     def repeats(self) -> Ints:
         """The positions whose number `find` locates elsewhere."""
@@ -65,11 +66,16 @@ def positions_by_value(values: Ints) -> Iterator[tuple[int, Ints]]:
             yield int(values[positions[0]]), positions
 
 
+def in_pieces(rows: Ints) -> list[Ints]:
+    """Runs of rows so short that work on one stays in the processor's cache."""
+    return np.array_split(rows, 1 + rows.size // _CHUNK)
+
+
 def first_with_same_nodes(rows: Ints) -> Ints:
     """For each of (rows, nodes), the first row that has the same nodes in any order."""
     first = np.arange(len(rows))
     # Rows are compared in full only where the sums of their scrambled nodes agree.
-    sums = np.concatenate([_scrambled_sums(part) for part in np.split(rows, first[::8192][1:])])
+    sums = np.concatenate([_scrambled_sums(piece) for piece in in_pieces(rows)])
     ordered = np.sort(sums)
     shared = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(shared):

@@ -1,9 +1,6 @@
 """VTU, XDMF and the other formats that meshio reads, and meshio's own objects."""
 
-import io
-import warnings
 from collections.abc import Iterator
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +12,7 @@ from ddmortar.mesh.readers.cell_types import SHAPE_OF, SIZE_OF
 from ddmortar.mesh.readers.contents import MeshContents
 from ddmortar.mesh.readers.draft import Draft, to_indices
 from ddmortar.mesh.readers.faults import damaged, library_errors, unsupported_element
+from ddmortar.mesh.readers.meshio_guard import guarded_read
 from ddmortar.mesh.readers.numbering import positions_by_value
 
 # Types of any size, with the sizes at which their nodes are in the order of a fixed type.
@@ -44,29 +42,8 @@ _GROUP_NUMBERS = (
 
 
 def read_with_meshio(path: Path) -> MeshContents:
-    import meshio
-
-    _teach_missing_types(meshio)
-    suffixes = ["".join(path.suffixes[-count:]).lower() for count in (1, 2)]
-    if not any(suffix in meshio.extension_to_filetypes for suffix in suffixes):
-        raise InputError(
-            f"{path}: '{path.suffix}' is not the extension of a known mesh format; export the "
-            "mesh as .msh, .inp, .exo, .med, .vtu or .xdmf"
-        )
-    printed = io.StringIO()
-    with library_errors(path, f"a {path.suffix} mesh"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            with redirect_stdout(printed), redirect_stderr(printed):
-                mesh = meshio.read(path)
-        except SystemExit:
-            raise ValueError(
-                printed.getvalue().partition("Error:")[0].strip() or "wrong format"
-            ) from None
-    # meshio leaves out the cells that it does not know, and only prints that it did.
-    if "cannot handle" in (remark := " ".join(printed.getvalue().split())):
-        raise unsupported_element(path, f"one of the cell types ({remark})")
-    return from_meshio(mesh, str(path))
+    companion_files(path)  # names a missing file better than meshio does
+    return from_meshio(guarded_read(path), str(path))
 
 
 def from_meshio(mesh: Any, label: str) -> MeshContents:
@@ -82,7 +59,7 @@ def from_meshio(mesh: Any, label: str) -> MeshContents:
         place = f"{label}, cell block {index}"
         cell_type, nodes = _typed_nodes(block, place)
         cells = draft.add_cells(cell_type, to_indices(nodes, len(points), place, "point", 0))
-        for name, rows in _groups(mesh, index, SHAPE_OF[cell_type].dimension):
+        for name, rows in _groups(mesh, index, SHAPE_OF[cell_type].dimension, place):
             where = f"{place}, set {name}"
             draft.groups[name].append(cells[to_indices(rows, len(cells), where, "cell", 0)])
     for name, members in _point_sets(mesh):
@@ -114,13 +91,6 @@ def companion_files(path: Path) -> list[Path]:
     return companions
 
 
-def _teach_missing_types(meshio: Any) -> None:
-    """meshio 5.3 parses wedge15 and pyramid13 cells, then fails to look up their sizes."""
-    for cell_type, shape in SHAPE_OF.items():
-        meshio._mesh.topological_dimension.setdefault(cell_type, shape.dimension)
-        meshio._common.num_nodes_per_cell.setdefault(cell_type, SIZE_OF[cell_type])
-
-
 def _typed_nodes(block: Any, place: str) -> tuple[str, Ints]:
     if block.type not in SHAPE_OF and block.type not in _FIXED_TYPES:
         raise unsupported_element(place, block.type)
@@ -134,7 +104,7 @@ def _typed_nodes(block: Any, place: str) -> tuple[str, Ints]:
     return cell_type, nodes
 
 
-def _groups(mesh: Any, index: int, dimension: int) -> Iterator[tuple[str, Ints]]:
+def _groups(mesh: Any, index: int, dimension: int, label: str) -> Iterator[tuple[str, Ints]]:
     """The names that cells of block `index` have, each with its rows."""
     for name, blocks in mesh.cell_sets.items():
         rows = blocks[index] if index < len(blocks) else None
@@ -143,6 +113,8 @@ def _groups(mesh: Any, index: int, dimension: int) -> Iterator[tuple[str, Ints]]
     for key in _GROUP_NUMBERS:
         if key in mesh.cell_data:
             numbers = np.asarray(mesh.cell_data[key][index]).ravel()
+            if len(numbers) != len(mesh.cells[index].data):
+                raise damaged(label, f"'{key}' does not have one number for each cell")
             if numbers.dtype.kind in "iu":
                 for number, rows in positions_by_value(numbers):
                     yield from ((name, rows) for name in _names(mesh, key, number, dimension))

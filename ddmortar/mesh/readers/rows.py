@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ddmortar.arrays import Ints, offsets
 from ddmortar.errors import InputError
+from ddmortar.mesh.readers.numbering import join
 
 # Pieces of this size stay in the processor's cache, so a large file costs no more for each byte.
 _CHUNK_BYTES = 1 << 18
@@ -71,7 +72,8 @@ class Rows:
 def parse_rows(passage: Passage, kind: type[int] | type[float]) -> Rows:
     """Parse numbers that blanks separate, or refuse the first word that is not of `kind`."""
     text = passage.text
-    values, widths = [np.empty(0, kind)], [np.empty(0, np.int64)]
+    values = [np.empty(0, kind)]
+    widths: list[Ints] = []
     start = lines_down = 0
     while start < len(text):
         end = text.find(b"\n", start + _CHUNK_BYTES) + 1 or len(text)
@@ -83,7 +85,7 @@ def parse_rows(passage: Passage, kind: type[int] | type[float]) -> Rows:
         values.append(numbers)
         widths.append(counts)
         start, lines_down = end, lines_down + len(counts)
-    all_widths = np.concatenate(widths)
+    all_widths = join(widths)
     lines = np.flatnonzero(all_widths)
     return Rows(passage, np.concatenate(values), all_widths[lines], lines)
 

@@ -17,7 +17,7 @@ from ddmortar.mesh.readers.contents import MeshContents
 from ddmortar.mesh.readers.draft import Draft
 
 # Abaqus/CAE builds each surface from sets like _Top_S3, which are of no use on their own.
-_FACE_SET = re.compile(r"_.*_S\d")
+_FACE_SET = re.compile(r"_.*_S\d", re.IGNORECASE)
 
 
 def included_files(path: Path) -> list[Path]:

@@ -49,7 +49,8 @@ def split_into_instances(cards: list[Card]) -> tuple[list[Instance], Instance]:
             if current is not model:
                 raise _unclosed(opened[-1][0])
             if card.keyword == "PART":
-                current = _define(parts, card, Instance(*[card.required("NAME")] * 2))
+                name = card.required("NAME")
+                current = _define(parts, card, Instance(name, part=name))
             elif card.keyword == "INSTANCE":
                 current = _define(instances, card, _instantiate(card, parts))
             opened.append((card, current))

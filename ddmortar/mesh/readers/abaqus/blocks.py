@@ -87,8 +87,11 @@ def _add_element_block(draft: Draft, card: Card, nodes: Members) -> Ints:
     is_line_start[offsets(join(rows.widths for rows in pieces))] = True
     if not (ends_a_line := is_line_start[width::width]).all():
         start = int(ends_a_line.argmin()) * width
-        fault = f"element {values[start]} does not have the {width - 1} nodes of a {name}"
-        raise damaged(_place_of_value(pieces, start), fault)
+        raise InputError(
+            f"{_place_of_value(pieces, start)}: element {values[start]} does not have the "
+            f"{width - 1} nodes of a {name}; correct TYPE=, or if the file is cut short, export "
+            "the mesh again"
+        )
     table = values.reshape(-1, width)
     indices = nodes.find(table[:, 1:])
     if (indices < 0).any():

@@ -1,7 +1,7 @@
 """An input deck as a list of keywords with their data lines, includes followed."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ddmortar.case.text import read_text
@@ -17,8 +17,7 @@ _MORE_PARAMETERS = re.compile(
     rb"[ \t]*(?:[a-z][a-z ]*=|(?:generate|internal|unsorted)[ \t]*(?:,|$))", re.I | re.M
 )
 _EMPTY_FIELD = re.compile(rb",(?=[ \t]*,[ \t,]*[^\s,])")
-_SEPARATORS = bytes.maketrans(b",", b" ")
-_SEPARATORS_AND_EXPONENTS = bytes.maketrans(b",dD", b" ee")
+_FORTRAN_EXPONENT = re.compile(rb"[dD](?=[-+\d])")
 
 
 @dataclass
@@ -45,18 +44,17 @@ class Card:
         ]
 
     def integer_rows(self) -> list[Rows]:
-        return [
-            parse_rows(Passage(p.path, p.line, p.text.translate(_SEPARATORS)), int)
-            for p in self.data
-        ]
+        return [parse_rows(replace(p, text=p.text.replace(b",", b" ")), int) for p in self.data]
 
     def real_rows(self) -> list[Rows]:
-        """As in Fortran, an empty field is zero and D may mark the exponent."""
-        texts = (_EMPTY_FIELD.sub(b",0", p.text) for p in self.data)
-        return [
-            parse_rows(Passage(p.path, p.line, text.translate(_SEPARATORS_AND_EXPONENTS)), float)
-            for p, text in zip(self.data, texts, strict=True)
-        ]
+        return [parse_rows(replace(p, text=_from_fortran(p.text)), float) for p in self.data]
+
+
+def _from_fortran(text: bytes) -> bytes:
+    """An empty field is zero, and D may mark the exponent."""
+    if b"D" in text or b"d" in text:
+        text = _FORTRAN_EXPONENT.sub(b"e", text)
+    return _EMPTY_FIELD.sub(b",0", text).replace(b",", b" ")
 
 
 def unquote(word: str) -> str:

@@ -70,7 +70,9 @@ class Scope:
 
     def _facets(self, cells: Ints, label: str, words: list[tuple[str, str]]) -> list[Ints]:
         """Face `label` of the cells, or with no label all faces that no two of them share."""
-        facets, unlabelled, dimension = [], [], self._draft.dimension
+        dimension = self._draft.dimension
+        facets: list[Ints] = []
+        unlabelled: list[Ints] = []
         for cell_type, nodes, _ in self._draft.cells_at(cells):
             shape = SHAPE_OF[cell_type]
             faces = {f"S{n}": f for n, f in enumerate(faces_of(cell_type, nodes, FACES), 1)}
@@ -114,10 +116,8 @@ class Scope:
         if name not in self.elements.sets:
             return
         dimension = self._draft.dimension
-        if all(SHAPE_OF[kind].dimension == dimension for kind, _ in self._draft.blocks):
-            return
-        cells = self._draft.cells_at(join(self.elements.sets[name]))
-        highest = max((SHAPE_OF[kind].dimension for kind, _, _ in cells), default=dimension)
+        types = self._draft.types_at(join(self.elements.sets[name]))
+        highest = max((SHAPE_OF[cell_type].dimension for cell_type in types), default=dimension)
         if highest < dimension:
             family = "a truss" if highest == 1 else "a plate or membrane"
             raise unsupported_element(card.place, f"each element of '{name}'", family)

@@ -55,9 +55,7 @@ class Members:
         if not len(self.numbering.numbers) and len(self.instances) == 1:
             return next(iter(self.instances.values())).find(numbers)
         indices = self.numbering.find(numbers)
-        if self.first:
-            indices[indices >= 0] += self.first
-        return indices
+        return np.where(indices < 0, -1, indices + self.first) if self.first else indices
 
     def read_set(self, card: Card) -> Ints:
         """The members that the data of an *NSET or *ELSET lists."""
@@ -128,6 +126,6 @@ class Members:
 
     def _undefined(self, place: str, number: int) -> InputError:
         return InputError(
-            f"{place}: {self.noun} {number} is not defined; take it off this list, or export "
-            "the mesh again"
+            f"{place}: {self.noun} {number} is listed but not defined; export the mesh again, "
+            "or take it off the list if it was removed on purpose"
         )

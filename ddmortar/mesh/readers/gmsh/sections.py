@@ -36,7 +36,7 @@ class MshFile:
             raise InputError(f"{path}: the file has {found}; save it from Gmsh as MSH 4.1 or 2.2")
         self.version = int(header[1][:1])
         self.size_bytes = int(header[3])
-        self.byte_order = ">" if data.startswith(b"\0\0\0\1", header.end()) else "<"
+        self.big_endian = data.startswith(b"\0\0\0\1", header.end())
         self._sections = self._split(data)
         for required in ("Nodes", "Elements"):
             if not (self.sections(required) or self.sections(f"Parametric{required}")):
@@ -164,6 +164,6 @@ class BinaryStream(Stream):
 
     def peek(self, kind: Any, most: int) -> NDArray[Any]:
         """Up to `most` values of a NumPy type, without moving on."""
-        dtype = np.dtype(kind).newbyteorder(self._file.byte_order)  # type: ignore[call-overload]
+        dtype = np.dtype(kind).newbyteorder(">" if self._file.big_endian else "<")
         count = min(max(most, 0), (len(self._data) - self._position) // dtype.itemsize)
         return np.frombuffer(self._data, dtype, count, self._position)

@@ -77,7 +77,7 @@ class Case(Table):
     probe: Entries[Probe] = Field(
         default=[], description="Points at which the solution is reported."
     )
-    mortar: Mortar = Field(default_factory=Mortar, description="How subdomains are tied.")
+    mortar: Mortar = Field(default_factory=Mortar, description="Multipliers, sides and gaps.")
     solver: Solver = Field(default_factory=Solver, description="How the system is solved.")
     time: Time | None = Field(default=None, description="Makes the problem time-dependent.")
     output: Output = Field(default_factory=Output, description="What is written.")

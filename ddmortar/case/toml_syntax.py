@@ -22,9 +22,10 @@ _SLIPS = (
     (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "a point needs digits on both sides; write 0.5 or 5.0"),
     (r"[=\[,]\s*[-+]?0\d", "a number cannot start with 0; remove the zeros in front"),
     (r";", "a semicolon is out of place; separate entries with commas, and keys with new lines"),
-    (r"=\s*\{[^}]*$|,\s*\}", "write a { ... } table on one line, with no comma before the }"),
+    (r"=\s*\{[^}]*$", "a { is not closed; write a { ... } table on one line"),
+    (r",\s*\}", "a comma stands before the }; remove it"),
     (r"[\"']", "a quotation mark has no partner; close the text on the same line"),
-    (r"=\s*\([^()]*,", "write a list in square brackets, like [1, 0]"),
+    (r"=\s*\([^()]*,", "these brackets are round; write a list in square brackets, like [1, 0]"),
     (
         r"=[\s\[]*(?!true|false)[A-Za-z(]|[\d)]\s*[*/^]|,\s*[A-Za-z]\w*\s*[,\]]",
         'text and formulas need quotes; write them like "dual" or "2*x"',

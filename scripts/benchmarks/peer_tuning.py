@@ -43,12 +43,21 @@ def tuned_peer(
             raise RunFailedError(f"the peer's true residual is {result['residual']:.1e}")
         return result | options | {"preconditioner": name}
 
-    key = hashlib.sha256(repr((module, problem, candidates)).encode()).hexdigest()[:16]
+    # The peer has one mesh, however we reach its resolution, so A and B share their trial.
+    trial = (
+        module,
+        problem.physics,
+        problem.cell,
+        problem.order,
+        problem.meshes,
+        problem.peer_cells,
+    )
+    key = hashlib.sha256(repr((trial, candidates)).encode()).hexdigest()[:16]
     remembered = CACHE / f"{key}.json"
     if retune or not remembered.exists():
         seconds = _try_each(list(candidates), run)
         CACHE.mkdir(parents=True, exist_ok=True)
-        remembered.write_text(json.dumps({"problem": repr(problem), "seconds": seconds}))
+        remembered.write_text(json.dumps({"trial": trial, "seconds": seconds}))
     seconds = json.loads(remembered.read_text())["seconds"]
     winner = min(seconds, key=seconds.get)
     return lambda: run(winner) | {"trial_solve_seconds": seconds}

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from readers.samples import (
@@ -52,6 +55,19 @@ def test_a_file_without_its_last_coordinate_is_refused(tmp_path, storage):
     end = data.rindex(np.array([0, 1], "f8" if storage == "NETCDF4" else ">f8").tobytes())
     path.write_bytes(data[: end + 8])
     assert "cut short" in refusal(path)
+
+
+def test_a_damaged_heap_in_netcdf4_does_not_hang(tmp_path):
+    path = write_exodus(tmp_path / "strip.e", **STRIP, storage="NETCDF4")
+    data = path.read_bytes()
+    # A first object with no index and no size sends HDF5 round in a circle.
+    first_object = data.index(b"GCOL") + 16
+    path.write_bytes(data[:first_object] + bytes(16) + data[first_object + 16 :])
+    script = (
+        "import sys, pathlib; from ddmortar.mesh.readers import read_mesh;"
+        "assert len(read_mesh(pathlib.Path(sys.argv[1])).points) == 6"
+    )
+    subprocess.run([sys.executable, "-c", script, path], check=True, timeout=60)
 
 
 @pytest.mark.parametrize(

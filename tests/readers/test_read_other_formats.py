@@ -78,7 +78,6 @@ def test_other_formats_load_in_silence(tmp_path, capfd, suffix):
         ("a.off", "OFF\n", "ends too early"),
         ("a.ply", "ply\n", "ends too early"),
         ("a.msh", '(0 "Fluent', "ends too early"),
-        ("a.node", "# nothing\n", "a.node holds no data"),
         ("a.step", "ISO-10303-21;", "'.step' is not the extension of a known mesh format"),
         ("a.e", "text", "cannot be read as Exodus"),
         ("a.inp", "*HEADING\n", "a mesh needs 2D or 3D cells"),
@@ -89,6 +88,15 @@ def test_other_formats_load_in_silence(tmp_path, capfd, suffix):
 def test_bad_files_are_refused_in_silence(tmp_path, capfd, name, text, message):
     assert message in refusal(write(tmp_path / name, text))
     assert capfd.readouterr() == ("", "")
+
+
+def test_tetgen_needs_both_of_its_files(tmp_path):
+    path = write(tmp_path / "a.node", "4 3 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n")
+    assert "a.ele is missing" in refusal(path)
+    write(tmp_path / "a.ele", "# nothing\n")
+    assert "a.ele holds no data" in refusal(path)
+    assert source_files(path) == [path, write(tmp_path / "a.ele", "1 4 0\n1 1 2 3 4\n")]
+    assert counts(read_mesh(path)) == {"tetra": 1}
 
 
 def test_paths_that_lead_to_no_file(tmp_path):

@@ -1,0 +1,1 @@
+"""Who owns what, exchanges between neighbours, and errors that reach every rank."""

@@ -1,0 +1,139 @@
+"""The one place that starts PETSc, knows its versions and ends the life of its objects."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+import petsc4py
+
+from ddmortar.arrays import Floats, Ints, offsets
+from ddmortar.errors import InputError
+from ddmortar.parallel.addresses import index_of, rank_of
+from ddmortar.parallel.sparse import Sparse
+from ddmortar.parallel.team import Team
+
+petsc4py.init(["ddmortar", "-no_signal_handler"])
+from petsc4py import PETSc  # noqa: E402
+
+T = TypeVar("T")
+SchurPreType = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
+SchurFactType = getattr(PETSc.PC, "FieldSplitSchurFactType", None) or PETSc.PC.SchurFactType
+VERSION: tuple[int, int, int] = PETSc.Sys.getVersion()
+LARGEST_INDEX = int(np.iinfo(PETSc.IntType).max)
+
+
+def has_package(name: str) -> bool:
+    return bool(PETSc.Sys.hasExternalPackage(name))
+
+
+def parse_options(text: str) -> dict[str, str | None]:
+    """PETSc options as on a command line, by name without the dash."""
+    options: dict[str, str | None] = {}
+    name = None
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"PETSc options '{text}': {error}; close the quote") from None
+    for word in words:
+        if word.startswith("-") and word[1:2].isalpha():
+            name = word[1:]
+            options[name] = None
+        elif name is None:
+            raise InputError(f"PETSc options: '{word}' follows no option; write -name value")
+        else:
+            options[name], name = word, None
+    return options
+
+
+class Workspace:
+    """Owns PETSc objects and options, and ends them in one order on all ranks.
+
+    Destroying is collective, so it cannot be left to the garbage collector.
+    """
+
+    def __init__(self, team: Team) -> None:
+        self.team = team
+        self.borrowed: list[Any] = []  # arrays that PETSc uses without a copy
+        self._objects: list[Any] = []
+        self._options: dict[str, str | None] = {}
+
+    def keep(self, petsc_object: T) -> T:
+        self._objects.append(petsc_object)
+        return petsc_object
+
+    def set_options(self, options: Mapping[str, Any], prefix: str = "") -> None:
+        """Set defaults: an option that is already there stays."""
+        database = PETSc.Options()
+        for name, value in options.items():
+            if not database.hasName(prefix + name):
+                database[prefix + name] = self._options[prefix + name] = value
+
+    def close(self) -> None:
+        """Collective."""
+        while self._objects:
+            self._objects.pop().destroy()
+        self.borrowed.clear()
+        database = PETSc.Options()
+        while self._options:
+            database.delValue(self._options.popitem()[0])
+
+
+@contextmanager
+def open_workspace(team: Team) -> Iterator[Workspace]:
+    """Collective. A workspace that closes only once all ranks know of any failure."""
+    workspace = Workspace(team)
+    try:
+        with team.guard():
+            yield workspace
+    finally:
+        workspace.close()
+
+
+class Layout:
+    """How a vector is spread over the ranks."""
+
+    def __init__(self, workspace: Workspace, size: int, block: int = 1) -> None:
+        """Collective. `size` entries on this rank, in blocks of `block`."""
+        self.workspace = workspace
+        self.team = workspace.team
+        self.size = size
+        self.block = block
+        self.starts = offsets(self.team.allgather(size))
+        self.total = int(self.starts[-1])
+
+    def numbers(self, addresses: Ints) -> Ints:
+        """PETSc's global indices."""
+        return (self.starts[rank_of(addresses)] + index_of(addresses)).astype(PETSc.IntType)
+
+    def vector(self, values: Floats | None = None) -> Any:
+        """Collective."""
+        vector = PETSc.Vec().createMPI((self.size, self.total), self.block, comm=self.team.comm)
+        vector.array[:] = 0 if values is None else values
+        return self.workspace.keep(vector)
+
+    def csr_arrays(self, rows: Ints, entries: Any, numbers: Ints) -> tuple[Ints, Ints, Floats]:
+        """CSR arrays for all local rows, from `entries` (rows, columns) with these `numbers`."""
+        entries.sort_indices()
+        pointers = np.zeros(self.size + 1, PETSc.IntType)
+        pointers[index_of(rows) + 1] = np.diff(entries.indptr)
+        return np.cumsum(pointers, out=pointers), numbers[entries.indices], entries.data
+
+    def matrix(self, columns: "Layout", matrix: Sparse) -> Any:
+        """Collective. A PETSc copy of `matrix`, whose rows have this layout."""
+        own = matrix.at_row_owners(self.team)
+        sizes = (self.size, self.total), (columns.size, columns.total)
+        arrays = self.csr_arrays(own.rows, own.entries, columns.numbers(own.columns))
+        return self.workspace.keep(PETSc.Mat().createAIJ(sizes, csr=arrays, comm=self.team.comm))
+
+    def null_space(self, vectors: list[Any]) -> Any:
+        """Collective."""
+        return self.workspace.keep(PETSc.NullSpace().create(False, vectors, self.team.comm))
+
+    def shell(self, context: Any) -> Any:
+        """Collective. A square matrix whose products `context` computes."""
+        sizes = (self.size, self.total), (self.size, self.total)
+        matrix = PETSc.Mat().createPython(sizes, context, comm=self.team.comm)
+        matrix.setUp()
+        return self.workspace.keep(matrix)

@@ -1,0 +1,224 @@
+"""The connected bodies of a [[subdomain]] entry, each of which becomes a subdomain."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ddmortar.arrays import Bools, Floats, Ints, first_seen, format_point, offsets, pad_columns
+from ddmortar.case.paths import fold
+from ddmortar.case.schema import Case, Subdomain
+from ddmortar.errors import InputError, suggest
+from ddmortar.mesh.box import box_mesh
+from ddmortar.mesh.file_cells import make_block
+from ddmortar.mesh.mesh import Block, Mesh
+from ddmortar.mesh.nodes import number_facets
+from ddmortar.mesh.readers import from_meshio, read_mesh
+from ddmortar.mesh.readers.contents import MeshContents
+from ddmortar.parallel.addresses import groups
+
+
+@dataclass
+class Body:
+    """An unrefined subdomain. Its root facets are numbered as its blocks list them.
+
+    Attributes:
+        order: the order of the file's cells.
+        surfaces: for each name, a mask of the root facets.
+        node_sets: for each name, (points, dimension) positions.
+        regions: for each name, a mask of the cells of all blocks, end to end.
+    """
+
+    mesh: Mesh
+    order: int
+    surfaces: dict[str, Bools]
+    node_sets: dict[str, Floats] = field(default_factory=dict)
+    regions: dict[str, Bools] = field(default_factory=dict)
+
+
+def matching(name: str, known: Iterable[str]) -> list[str]:
+    """The name itself if it is known, or else those that differ from it in letter case only."""
+    names = list(known)
+    return [name] if name in names else [each for each in names if fold(each) == fold(name)]
+
+
+def place(case: Case, entry: Subdomain, points: Floats) -> Floats:
+    """`points` (..., dimension) after the entry's scale and then its translation."""
+    shift = entry.translate or [0.0] * points.shape[-1]
+    if len(shift) != points.shape[-1]:
+        raise InputError(
+            f"{case.label}: subdomain '{entry.name}': translate has {len(shift)} numbers "
+            f"but the mesh is {points.shape[-1]}D; give one for each axis"
+        )
+    return points * entry.scale + shift
+
+
+def box_body(case: Case, entry: Subdomain, subdomain: int) -> Body:
+    assert entry.box is not None
+    mesh, names = box_mesh(entry.box, subdomain)
+    facets = mesh.blocks[0].facets
+    surfaces = {name: facets[:, 2] == side for side, name in enumerate(names)}
+    facets[:, 2] = np.arange(len(facets))
+    return Body(replace(mesh, points=place(case, entry, mesh.points)), 1, surfaces)
+
+
+def file_bodies(case: Case, entry: Subdomain) -> list[Body]:
+    """The bodies in the order of their first cells. Cells hang together through whole facets."""
+    if isinstance(entry.mesh, Path):
+        label, contents = str(entry.mesh), read_mesh(entry.mesh)
+    else:
+        label = f"{case.label}: subdomain '{entry.name}'"
+        contents = from_meshio(entry.mesh, label)
+    points = place(case, entry, contents.points)
+    starts = offsets([len(nodes) for _, nodes in contents.cells])
+    chosen = _part(case, entry, contents, starts[-1])
+
+    blocks, orders, file_cells = [], [], []
+    for (kind, nodes), start in zip(contents.cells, starts, strict=False):
+        if len(cells := np.flatnonzero(chosen[start : start + len(nodes)])):
+            block, order = make_block(points, kind, nodes[cells], label)
+            blocks.append(block)
+            orders.append(order)
+            file_cells.append(start + cells)
+    # Until a body has its number, a point's key is its index in the file.
+    whole, labels = _connect(Mesh(points, _spread(np.arange(len(points))), blocks), label)
+
+    members: dict[int, list[tuple[int, Ints]]] = {}
+    for index, block_labels in enumerate(labels):
+        centres = whole.centres(whole.blocks[index])
+        for body, cells in groups(block_labels):
+            members.setdefault(body, []).append((index, cells[_z_order(centres[cells])]))
+    names = _Names(contents, points)
+    bodies = []
+    for _, parts in sorted(members.items()):
+        own = [whole.blocks[index].subset(cells) for index, cells in parts]
+        cells = np.concatenate([file_cells[index][cells] for index, cells in parts])
+        order = max(orders[index] for index, _ in parts)
+        bodies.append(names.body(whole, _numbered_roots(own), cells, order))
+    return bodies
+
+
+def _spread(indices: Ints) -> Ints:
+    """Keys far enough apart that adding a small weight never gives another one."""
+    return indices.astype(np.uint64) << np.uint64(16)
+
+
+def _part(case: Case, entry: Subdomain, contents: MeshContents, count: int) -> Bools:
+    if entry.part is None:
+        return np.ones(count, bool)
+    chosen = np.zeros(count, bool)
+    for name in matching(entry.part, contents.regions):
+        chosen[contents.regions[name]] = True
+    if not chosen.any():
+        raise InputError(
+            f"{case.label}: subdomain '{entry.name}': part '{entry.part}' names no cells of the "
+            f"mesh; {suggest(entry.part, contents.regions)}"
+        )
+    return chosen
+
+
+def _connect(mesh: Mesh, label: str) -> tuple[Mesh, list[Ints]]:
+    """The mesh with its boundary facets listed, and for each block the body of each cell."""
+    numbers, count = number_facets(mesh)
+    flat = np.concatenate([each.ravel() for each in numbers])
+    uses = np.bincount(flat, minlength=count)
+    widths = np.concatenate([np.full(len(each), each.shape[1]) for each in numbers])
+    cell = np.repeat(np.arange(len(widths)), widths)
+    one_side = np.empty(count, int)
+    one_side[flat] = cell
+    graph = sparse.csr_matrix(
+        (np.ones(len(flat), bool), one_side[flat], offsets(widths)), 2 * widths.shape
+    )
+    labels = first_seen(connected_components(graph, directed=False)[1])[1]
+    _refuse_folds(mesh, numbers, uses, label)
+    blocks = []
+    for block, facets in zip(mesh.blocks, numbers, strict=True):
+        cells, sides = np.nonzero(uses[facets] == 1)
+        blocks.append(replace(block, facets=np.column_stack([cells, sides, 0 * cells])))
+    return replace(mesh, blocks=blocks), np.split(labels, offsets(list(map(len, blocks)))[1:-1])
+
+
+def _refuse_folds(mesh: Mesh, numbers: list[Ints], uses: Ints, label: str) -> None:
+    """Two sound cells run round their common facet in opposite senses, unless they overlap."""
+    senses = np.zeros(len(uses))
+    for block, facets in zip(mesh.blocks, numbers, strict=True):
+        for side, facet in enumerate(block.cell.facets):
+            ring = block.vertices[:, [facet[i] for i in (0, 1, 3, 2) if i < len(facet)]]
+            if len(facet) == 2:
+                forward = ring[:, 0] < ring[:, 1]
+            else:
+                rows, lowest = np.arange(len(ring)), ring.argmin(axis=1)
+                forward = ring[rows, (lowest + 1) % len(facet)] < ring[rows, lowest - 1]
+            np.add.at(senses, facets[:, side], block.cell.outward_signs[side] * (2 * forward - 1))
+    bad = (uses > 2) | ((uses == 2) & (senses != 0))
+    for block, facets in zip(mesh.blocks, numbers, strict=True):
+        if len(cells := np.flatnonzero(bad[facets].any(axis=1))):
+            raise InputError(
+                f"{label}: the cells at {format_point(mesh.centres(block)[cells[0]])} overlap: "
+                "one is tangled (turned inside out) or stored twice; mesh that place again"
+            )
+
+
+def _z_order(centres: Floats) -> Ints:
+    """An order in which close cells are close in memory. Meshers often scatter them."""
+    extent = np.ptp(centres, axis=0).max() or 1.0
+    grid = ((centres - centres.min(axis=0)) / extent * 255).astype(np.int32)
+    spread = sum(((np.arange(256) >> bit) & 1) << (3 * bit) for bit in range(8))
+    return np.argsort(
+        sum(spread[column] << axis for axis, column in enumerate(grid.T)), kind="stable"
+    )
+
+
+def _numbered_roots(blocks: list[Block]) -> list[Block]:
+    for block, start in zip(blocks, offsets([len(b.facets) for b in blocks]), strict=False):
+        block.facets[:, 2] = start + np.arange(len(block.facets))
+    return blocks
+
+
+def root_corners(blocks: list[Block]) -> Ints:
+    """(root facets, 4) vertices in Basix's order, padded with -1."""
+    corners = np.full((sum(len(block.facets) for block in blocks), 4), -1)
+    for block in blocks:
+        for side, cells, roots in block.sides():
+            corners[roots] = pad_columns(block.vertices[cells][:, block.cell.facets[side]], 4, -1)
+    return corners
+
+
+def _signatures(corners: Ints) -> Ints:
+    """One value for each facet, whatever the order of its corners."""
+    return np.ascontiguousarray(np.sort(corners, axis=1), np.int32).view("V16").ravel()
+
+
+class _Names:
+    """Hands a file's names on to its bodies."""
+
+    def __init__(self, contents: MeshContents, points: Floats) -> None:
+        self._surfaces = {name: _signatures(each) for name, each in contents.surfaces.items()}
+        self._node_sets = contents.node_sets
+        self._regions = contents.regions
+        self._cells = contents.cells
+        self._points = points
+
+    def body(self, whole: Mesh, blocks: list[Block], cells: Ints, order: int) -> Body:
+        corners = root_corners(blocks)
+        signatures = _signatures(corners)
+        surfaces = {name: np.isin(signatures, each) for name, each in self._surfaces.items()}
+        node_sets = {}
+        own_nodes = self._nodes_of(cells) if self._node_sets else cells[:0]
+        for name, nodes in self._node_sets.items():
+            node_sets[name] = self._points[np.intersect1d(nodes, own_nodes)]
+            if name not in surfaces:
+                surfaces[name] = (np.isin(corners, nodes) | (corners < 0)).all(axis=1)
+        regions = {name: np.isin(cells, each) for name, each in self._regions.items()}
+        return Body(whole.with_blocks(blocks), order, surfaces, node_sets, regions)
+
+    def _nodes_of(self, cells: Ints) -> Ints:
+        found, start = [], 0
+        for _, nodes in self._cells:
+            own = cells[(cells >= start) & (cells < start + len(nodes))]
+            found.append(nodes[own - start].ravel())
+            start += len(nodes)
+        return np.unique(np.concatenate(found))

@@ -1,0 +1,96 @@
+"""From a file's cells to blocks: Basix's node order, positive Jacobians, no tangled cell."""
+
+from functools import cache
+
+import numpy as np
+
+from ddmortar.arrays import Floats, Ints, format_point
+from ddmortar.errors import InputError
+from ddmortar.mesh import cells as reference
+from ddmortar.mesh.cells import Cell, bulge_completion
+from ddmortar.mesh.mesh import NO_REGION, Block
+
+# VTK's corners among Basix's vertices, then VTK's other nodes as means of its corners.
+_VTK_NODES = {
+    "triangle": (reference.TRIANGLE, "012", "01 12 20"),
+    "quad": (reference.QUADRILATERAL, "0132", "01 12 23 30 0123"),
+    "tetra": (reference.TETRAHEDRON, "0123", "01 12 20 03 13 23"),
+    "hexahedron": (
+        reference.HEXAHEDRON,
+        "01324576",
+        "01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 3267 0123 4567 01234567",
+    ),
+    "wedge": (reference.PRISM, "012345", "01 12 20 34 45 53 03 14 25 0143 1254 2035"),
+    "pyramid": (reference.PYRAMID, "01324", "01 12 23 30 04 14 24 34 0123"),
+}
+# Mid-side nodes this close to straight, relative to the cell's thinnest edge, were only rounded.
+_STRAIGHT = 1e-4
+_CHUNK = 20_000
+
+
+def make_block(points: Floats, kind: str, nodes: Ints, label: str) -> tuple[Block, int]:
+    """The block of the cells `nodes` (cells, nodes) of a meshio type, and their order."""
+    cell, places = _places(kind.rstrip("0123456789"))
+    corner_count = len(cell.vertices)
+    vertices = np.empty((len(nodes), corner_count), np.int32)
+    vertices[:, places[:corner_count]] = nodes[:, :corner_count]
+    order = 1 if nodes.shape[1] == corner_count else 2
+    curved = _curved(cell, points[vertices], points[nodes], places) if order == 2 else None
+
+    inverted = np.empty(len(nodes), bool)
+    for start in range(0, len(nodes), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        geometry = points[vertices[part]] if curved is None else curved[part]
+        inverted[part] = _orientation(cell, geometry, label) < 0
+    mirror = cell.node_at(2, cell.nodes(2)[:, [1, 0, 2][: cell.dimension]])
+    vertices[inverted] = vertices[inverted][:, mirror[:corner_count]]
+    if curved is not None:
+        curved[inverted] = curved[inverted][:, mirror]
+    return Block(cell, 0, NO_REGION, vertices, np.empty((0, 3), np.int64), curved), order
+
+
+@cache
+def _places(family: str) -> tuple[Cell, Ints]:
+    """Where each of VTK's nodes stands among Basix's order-2 nodes."""
+    cell, corners, means = _VTK_NODES[family]
+    at = cell.vertices[[int(digit) for digit in corners]]
+    others = [at[[int(digit) for digit in mean]].mean(axis=0) for mean in means.split()]
+    return cell, cell.node_at(2, np.vstack([at, others]))
+
+
+def _curved(cell: Cell, corners: Floats, given: Floats, places: Ints) -> Floats | None:
+    """(cells, nodes, dimension) with the nodes that the file leaves out, or None if straight."""
+    straight = cell.basis(1, cell.nodes(2)) @ (corners - corners[:, :1])
+    stored, missing = places[: given.shape[1]], places[given.shape[1] :]
+    bulge = np.zeros_like(straight)
+    bulge[:, stored] = given - corners[:, :1] - straight[:, stored]
+    bulge[:, missing] = bulge_completion(cell)[missing] @ bulge
+    shortest = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).min(axis=1)
+    if (np.abs(bulge).max(axis=(1, 2)) <= _STRAIGHT * shortest).all():
+        return None
+    return corners[:, :1] + straight + bulge
+
+
+def _orientation(cell: Cell, geometry: Floats, label: str) -> Floats:
+    """The sign of each cell's Jacobian, which must be the same at its centre and its corners."""
+    samples = np.vstack([cell.centre, 0.9 * cell.vertices + 0.1 * cell.centre])
+    order = 1 if geometry.shape[1] == len(cell.vertices) else 2
+    if order == 1 and cell.is_simplex:
+        samples = cell.centre
+    relative = (geometry - geometry[:, :1]).transpose(2, 1, 0)
+    tangents = cell.gradients(order, samples)[:, None] @ relative  # (direction, axis, point, cell)
+    if cell.dimension == 2:
+        volumes = tangents[0, 0] * tangents[1, 1] - tangents[0, 1] * tangents[1, 0]
+    else:
+        volumes = (tangents[0] * np.cross(tangents[1], tangents[2], axis=0)).sum(axis=0)
+    signs = np.sign(volumes[0])
+    flat = np.abs(volumes) <= 1e-11 * np.linalg.norm(tangents, axis=1).prod(axis=0)
+    bad = np.flatnonzero((flat | (volumes * signs < 0)).any(axis=0))
+    if len(bad):
+        fault = "flat" if flat[:, bad[0]].all() else "tangled"
+        place = format_point(geometry[bad[0]].mean(axis=0))
+        raise InputError(
+            f"{label}: the {cell.name} at {place} is {fault}; check its node order, "
+            "or mesh that place again"
+        )
+    return signs

@@ -1,0 +1,82 @@
+"""The size of a problem, estimated before anything of that size is allocated."""
+
+import os
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ddmortar.case.schema import Case
+from ddmortar.errors import InputError
+from ddmortar.mesh.survey import Part
+from ddmortar.parallel.petsc import LARGEST_INDEX
+from ddmortar.parallel.team import Team
+
+# Cells to a vertex in a large mesh.
+_CELLS_PER_POINT = {"triangle": 2, "tetrahedron": 6, "prism": 2, "pyramid": 3}
+_BYTES_PER_UNKNOWN = 300
+_BYTES_PER_ENTRY = 16
+_LARGEST_LOCAL_INDEX = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Size:
+    """Estimates for the whole problem. `entries` are those of the largest matrix."""
+
+    unknowns: float
+    entries: float
+
+    @property
+    def memory(self) -> float:
+        """Bytes."""
+        return _BYTES_PER_UNKNOWN * self.unknowns + _BYTES_PER_ENTRY * self.entries
+
+
+def estimate_size(case: Case, parts: list[Part]) -> Size:
+    unknowns = entries = 0.0
+    for part in parts:
+        components = part.dimension if case.problem.type == "elasticity" else 1
+        # Multigrid assembles only the order-1 matrix of a problem in three dimensions.
+        lowered = part.dimension == 3 and case.solver.preconditioner in ("auto", "multigrid")
+        for cell, count in part.cells.items():
+            cells = min(count, 1e30) * 2.0 ** (part.dimension * part.refine)
+            points = cells / _CELLS_PER_POINT.get(cell.name, 1)
+            unknowns += points * part.order**part.dimension * components
+            width = len(cell.nodes(1 if lowered else part.order)) * components
+            entries += cells * width**2 * (0.2 if cell.is_simplex else 0.42)
+    return Size(unknowns, entries)
+
+
+def refuse_too_large(case: Case, parts: list[Part], team: Team) -> None:
+    """Collective."""
+    size = estimate_size(case, parts)
+    memory = sum(dict(team.allgather((socket.gethostname(), _machine_memory()))).values())
+    if size.memory > memory:
+        needs = f"need {size.memory / 1e9:.3g} GB of memory, and there are {memory / 1e9:.3g} GB"
+        raise _too_large(case, size, needs, "use more machines")
+    refuse_beyond_indices(case, parts)
+    if size.entries / team.size > _LARGEST_LOCAL_INDEX:
+        raise _too_large(case, size, "exceed the index range of a rank", "use more ranks")
+
+
+def refuse_beyond_indices(case: Case, parts: list[Part]) -> None:
+    if (size := estimate_size(case, parts)).unknowns > LARGEST_INDEX:
+        raise _too_large(
+            case, size, "exceed PETSc's index range", "build PETSc with 64-bit indices"
+        )
+
+
+def _too_large(case: Case, size: Size, cause: str, cure: str) -> InputError:
+    return InputError(
+        f"{case.label}: the problem is too large: about {size.unknowns:.2g} unknowns {cause}; "
+        f"lower refine, order or cells, or {cure}"
+    )
+
+
+def _machine_memory() -> int:
+    """Bytes, within a container's limit."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
+    return memory

@@ -1,0 +1,1 @@
+"""Finite element spaces, their traces, and the kernels that integrate over cells."""

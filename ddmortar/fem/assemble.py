@@ -1,0 +1,75 @@
+"""The matrix and the load of a rank's cells."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ddmortar.arrays import Floats
+from ddmortar.fem import lanes
+from ddmortar.fem.basis import Basis, dense_basis
+from ddmortar.fem.form import Integrand, Laws, form_degree, integrands
+from ddmortar.fem.mapping import chunks
+from ddmortar.fem.pattern import Csr, add_cell_matrices, empty_matrix
+from ddmortar.mesh.nodes import Nodes
+
+Field = Callable[[Floats], Floats]  # from points (dimension, lanes) to (components, lanes)
+_LARGEST_TABLE = 500_000
+
+
+def assemble_matrix(nodes: Nodes, laws: Laws, components: int) -> Csr:
+    matrix = empty_matrix(nodes, components)
+    places = np.empty(len(nodes) * components, np.int32)
+    for (block, order, numbers), law in zip(nodes, laws, strict=True):
+        degree = form_degree(block, order, law)
+        basis = dense_basis(block.cell, order, degree)
+        for integrand in integrands(nodes.mesh, block, law, degree):
+            cells, local = numbers[integrand.cells], _cell_matrices(basis, integrand)
+            add_cell_matrices(matrix.pointers, matrix.indices, matrix.data, cells, local, places)
+    return matrix
+
+
+def assemble_load(
+    nodes: Nodes, sources: Sequence[Field | None], components: int, uniform: bool = False
+) -> Floats:
+    """(nodes, components): the integral of each block's source times each basis function."""
+    load = np.zeros((len(nodes), components))
+    for (block, order, numbers), source in zip(nodes, sources, strict=True):
+        if source is None:
+            continue
+        degree = 2 * order + (1 if uniform else 3)
+        basis = dense_basis(block.cell, order, degree)
+        for chunk in chunks(nodes.mesh, block, degree):
+            x = np.zeros((nodes.mesh.dimension, 1)) if uniform else chunk.points
+            local = basis.test_values(source(x) * chunk.weights)
+            lanes.scatter_add(load, numbers[chunk.cells], local)
+    return load
+
+
+def _cell_matrices(basis: Basis, integrand: Integrand) -> Floats:
+    """(trial component, test component, cells, test node, trial node)."""
+    dimension, points, size = basis.slopes.shape
+    tensor = integrand.tensor()
+    count = len(tensor)
+    if dimension * basis.slopes.size * size <= _LARGEST_TABLE:
+        # All cells at once, in one product for each pair of components.
+        stacked = tensor.reshape(count, count, dimension**2 * points, -1)
+        matrices = (stacked.swapaxes(2, 3) @ _products(basis)).reshape(count, count, -1, size, size)
+    else:
+        by_point = tensor.reshape(count, count, dimension, dimension, points, -1)
+        fluxes = by_point.transpose(0, 1, 5, 4, 3, 2) @ basis.slopes.transpose(1, 0, 2)
+        tests = basis.slopes.transpose(2, 1, 0).reshape(size, -1)
+        matrices = tests @ fluxes.reshape(count, count, -1, points * dimension, size)
+    if integrand.reaction is not None:
+        weighted = integrand.reaction.reshape(points, -1).T[:, None] * basis.table.T
+        masses = (weighted.reshape(-1, points) @ basis.table).reshape(-1, size, size)
+        for component in range(count):
+            matrices[component, component] += masses
+    return matrices
+
+
+@lru_cache(maxsize=16)
+def _products(basis: Basis) -> Floats:
+    """(trial direction * test direction * points, test node * trial node)."""
+    products = np.einsum("aqr,bqs->baqrs", basis.slopes, basis.slopes)
+    return products.reshape(-1, basis.slopes.shape[2] ** 2)

@@ -1,0 +1,103 @@
+"""A cell's basis at its quadrature points, applied to chunks of cells."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ddmortar.arrays import Floats, Ints
+from ddmortar.mesh.cells import INTERVAL, Cell
+
+
+class Basis:
+    """Dense tables. Nodal values are (components, nodes, cells), in the order of `ordering`.
+
+    Attributes:
+        table: (points, nodes).
+        slopes: (dimension, points, nodes).
+    """
+
+    def __init__(self, cell: Cell, order: int, points: Floats) -> None:
+        self.dimension = cell.dimension
+        self.table = np.ascontiguousarray(cell.basis(order, points))
+        self.slopes = np.ascontiguousarray(cell.gradients(order, points))
+        self.ordering: Ints = np.arange(self.table.shape[1])
+
+    def values(self, local: Floats) -> Floats:
+        """(components, lanes)."""
+        return (self.table @ local).reshape(len(local), -1)
+
+    def gradients(self, local: Floats) -> Floats:
+        """(components, dimension, lanes), in reference coordinates."""
+        stacked = self.slopes.reshape(-1, local.shape[1])
+        return (stacked @ local).reshape(len(local), self.dimension, -1)
+
+    def test_values(self, values: Floats) -> Floats:
+        """The transpose of `values`."""
+        return self.table.T @ values.reshape(len(values), len(self.table), -1)
+
+    def test_gradients(self, fluxes: Floats) -> Floats:
+        """The transpose of `gradients`."""
+        stacked = self.slopes.reshape(-1, self.slopes.shape[2])
+        return stacked.T @ fluxes.reshape(len(fluxes), len(stacked), -1)
+
+
+class TensorBasis(Basis):
+    """The same on quads and hexes by sum factorisation: one small product along each axis."""
+
+    def __init__(self, cell: Cell, order: int, degree: int) -> None:
+        super().__init__(cell, order, cell.quadrature(degree)[0])
+        line, points = INTERVAL.nodes(order), INTERVAL.quadrature(degree)[0]
+        self.ordering = cell.node_at(
+            order, np.array(list(product(line[:, 0], repeat=self.dimension)))
+        )
+        self.table, self.slopes = self.table[:, self.ordering], self.slopes[:, :, self.ordering]
+        self._to_points = np.ascontiguousarray(INTERVAL.basis(order, points))
+        # Differentiates the polynomial through given values at the quadrature points.
+        x = 2 * points[:, 0] - 1
+        through = np.linalg.inv(legendre.legvander(x, len(x) - 1))
+        self._differentiate = 2 * legendre.legval(x, legendre.legder(through)).T
+
+    def _along_all_axes(self, matrix: Floats, array: Floats) -> Floats:
+        count = len(array)
+        for axis in range(self.dimension):
+            array = matrix @ array.reshape(count * len(matrix) ** axis, matrix.shape[1], -1)
+        return array.reshape(count, len(matrix) ** self.dimension, -1)
+
+    def _axis_shape(self, count: int, axis: int) -> tuple[int, ...]:
+        return count, len(self._to_points) ** axis, len(self._to_points), -1
+
+    def values(self, local: Floats) -> Floats:
+        return self._along_all_axes(self._to_points, local).reshape(len(local), -1)
+
+    def gradients(self, local: Floats) -> Floats:
+        values = self.values(local)
+        result = np.empty((len(local), self.dimension, values.shape[1]))
+        for axis in range(self.dimension):
+            shape = self._axis_shape(len(local), axis)
+            np.matmul(self._differentiate, values.reshape(shape), result[:, axis].reshape(shape))
+        return result
+
+    def test_values(self, values: Floats) -> Floats:
+        return self._along_all_axes(self._to_points.T, values)
+
+    def test_gradients(self, fluxes: Floats) -> Floats:
+        total = np.zeros((len(fluxes), fluxes.shape[2]))
+        for axis in range(self.dimension):
+            along = fluxes[:, axis].reshape(self._axis_shape(len(fluxes), axis))
+            total += (self._differentiate.T @ along).reshape(total.shape)
+        return self.test_values(total)
+
+
+@cache
+def dense_basis(cell: Cell, order: int, degree: int) -> Basis:
+    """The basis at the points of the quadrature rule of this degree."""
+    return Basis(cell, order, cell.quadrature(degree)[0])
+
+
+@cache
+def fastest_basis(cell: Cell, order: int, degree: int) -> Basis:
+    if cell.is_tensor and order > 2:
+        return TensorBasis(cell, order, degree)
+    return dense_basis(cell, order, degree)

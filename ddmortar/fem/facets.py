@@ -1,0 +1,269 @@
+"""The geometry of boundary facets, and quadrature on them.
+
+Facets of every kind share one set of arrays, in three dimensions. A segment of a 2D mesh is a
+quad that is one unit long in z, so one path serves both dimensions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ddmortar.arrays import Bools, Floats, Ints, pad_columns
+from ddmortar.compiled import helper, kernel
+from ddmortar.mesh.cells import FACET_CELLS, Cell
+from ddmortar.mesh.outline import right_hand_normals
+
+SEGMENT, TRIANGLE, QUAD = range(3)  # indices of FACET_CELLS
+
+
+@dataclass(frozen=True)
+class Facets:
+    """Arrays over facets.
+
+    Attributes:
+        kinds: SEGMENT, TRIANGLE or QUAD.
+        corners: (facets, 4, 3) in Basix's order; a facet with fewer repeats its last.
+        shapes: (facets, 3, 3, 3): the point at (s, t) is corners[0] + sum shapes[i, j] s^i t^j.
+        normals: (facets, 3), the outward unit normal of the plane through the corners.
+        is_curved: whether the shape is of order 2.
+    """
+
+    kinds: Ints
+    corners: Floats
+    shapes: Floats
+    normals: Floats
+    is_curved: Bools
+
+    @staticmethod
+    def through(cell: Cell, nodes: Floats, outward: float) -> "Facets":
+        """Facets with `nodes` (facets, nodes, dimension) of order 1 or 2."""
+        count, width, dimension = nodes.shape
+        points = np.zeros((count, width, 3))
+        points[..., :dimension] = nodes
+        order = 1 if width == len(cell.vertices) else 2
+        corners = points[:, np.minimum(np.arange(4), len(cell.vertices) - 1)]
+        shapes = (_monomials(cell, order) @ (points - points[:, :1])).reshape(count, 3, 3, 3)
+        shapes[:, 0, 1, 2] += dimension == 2
+        kinds = np.full(count, FACET_CELLS.index(cell))
+        normals = outward * right_hand_normals(corners, dimension)
+        return Facets(kinds, corners, shapes, normals, np.full(count, order == 2))
+
+    @staticmethod
+    def join(parts: Sequence["Facets"]) -> "Facets":
+        return Facets(
+            *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Facets))
+        )
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Facets":
+        return Facets(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def shifted(self, shift: Floats) -> "Facets":
+        return replace(self, corners=self.corners + shift)
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """(facets, 2, 3): the least and the greatest coordinates of the corners."""
+        a, b, c, d = self.corners.swapaxes(0, 1)
+        ends = [pick(pick(a, b), pick(c, d)) for pick in (np.minimum, np.maximum)]
+        return np.stack(ends, axis=1)
+
+    @cached_property
+    def rings(self) -> Floats:
+        """(facets, 4, 3): the corners in cyclic order."""
+        rings = np.ascontiguousarray(self.corners[:, [0, 1, 3, 2]])
+        segments = self.kinds == SEGMENT
+        rings[segments, 2:] = rings[segments][:, [1, 0]] + np.array([0, 0, 1.0])
+        return rings
+
+    @cached_property
+    def centres(self) -> Floats:
+        """(facets, 3)."""
+        weights = np.array([[1 / 2, 1 / 2, 0, 0], [1 / 3, 1 / 3, 1 / 3, 0], [1 / 4] * 4])
+        return np.einsum("fc,fci->fi", weights[self.kinds], self.corners)
+
+    @cached_property
+    def areas(self) -> Floats:
+        """Of the flat polygons; lengths in 2D."""
+        a, b, c, d = self.rings.swapaxes(0, 1)
+        return np.linalg.norm(np.cross(c - a, d - b), axis=1) / 2
+
+    @property
+    def sizes(self) -> Floats:
+        """The side of the segment, right triangle or square with the same measure."""
+        return np.where(self.kinds == SEGMENT, self.areas, np.sqrt(self.areas * (3 - self.kinds)))
+
+    @property
+    def distortion(self) -> float:
+        """The largest term of any shape that is not linear, relative to the facet's size."""
+        bends = np.abs(self.shapes.reshape(-1, 9, 3)[:, [2, 4, 5, 6, 7, 8]]).max(axis=(1, 2))
+        return float((bends / self.sizes).max())
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Quadrature points, in rows that each lie on one facet.
+
+    Attributes:
+        facet: (rows,).
+        local: (rows, points, 2) reference coordinates.
+        rule: (rows, points) weights in the reference facet.
+    """
+
+    facets: Facets
+    facet: Ints
+    local: Floats
+    rule: Floats
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Samples":
+        return Samples(self.facets, self.facet[rows], self.local[rows], self.rule[rows])
+
+    def _mapped(self) -> tuple[Floats, Floats, Floats]:
+        facets = self.facets
+        return _map(facets.shapes, facets.normals, self.facet, self.local)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(rows, points): the measure that each point stands for."""
+        return self.rule * self._mapped()[2]
+
+    @property
+    def points(self) -> Floats:
+        """(rows, points, 3)."""
+        return self._mapped()[0] + self.facets.corners[self.facet, :1]
+
+    @property
+    def normals(self) -> Floats:
+        """(rows, points, 3), outward."""
+        return self._mapped()[1]
+
+    def basis(self, order: int) -> Floats:
+        """(rows, points, nodes). A triangle among quads is padded with zeros."""
+        kinds = self.facets.kinds
+        coefficients = _legendre_coefficients(order, int(kinds.max(initial=0)))
+        return _tabulate(coefficients, kinds[self.facet], self.local)
+
+
+def whole_samples(facets: Facets, chosen: Ints, degree: int) -> Samples:
+    """A rule of this degree on each of the `chosen` facets."""
+    kinds = facets.kinds[chosen]
+    rules = {kind: FACET_CELLS[kind].quadrature(degree) for kind in np.unique(kinds)}
+    width = max((len(weights) for _, weights in rules.values()), default=1)
+    local, rule = np.full((3, width, 2), 0.25), np.zeros((3, width))
+    for kind, (points, weights) in rules.items():
+        local[kind, : len(weights)], rule[kind, : len(weights)] = pad_columns(points, 2, 0), weights
+    return Samples(facets, chosen, local[kinds], rule[kinds])
+
+
+def node_counts(order: int) -> Ints:
+    """The number of nodes on a facet of each kind."""
+    return np.array([order + 1, (order + 1) * (order + 2) // 2, (order + 1) ** 2])
+
+
+def _expansion(cell: Cell, order: int, size: int, vander: Any) -> Floats:
+    """(size * size, nodes): the Lagrange basis in products of the polynomials of `vander`."""
+    nodes = pad_columns(cell.nodes(order), 2, 0)
+    i, j = np.divmod(np.arange(size * size), size)
+    allowed = ((i <= order) & (j == 0), i + j <= order, np.maximum(i, j) <= order)
+    used = allowed[FACET_CELLS.index(cell)]
+    coefficients = np.zeros((size * size, len(nodes)))
+    coefficients[used] = np.linalg.inv(
+        vander(nodes[:, 0])[:, i[used]] * vander(nodes[:, 1])[:, j[used]]
+    )
+    return coefficients
+
+
+@cache
+def _monomials(cell: Cell, order: int) -> Floats:
+    return np.round(_expansion(cell, order, 3, lambda x: np.vander(x, 3, increasing=True)))
+
+
+@cache
+def _legendre_coefficients(order: int, largest_kind: int) -> Floats:
+    """(kinds, nodes, degrees in s, degrees in t)."""
+    size = order + 1
+    table = np.zeros((3, node_counts(order)[largest_kind], size, size))
+    for kind in {largest_kind, min(largest_kind, TRIANGLE if order <= 3 else QUAD)}:
+        own = _expansion(
+            FACET_CELLS[kind], order, size, lambda x: legendre.legvander(2 * x - 1, order)
+        )
+        table[kind, : own.shape[1]] = own.T.reshape(-1, size, size)
+    return table[..., :1].copy() if largest_kind == SEGMENT else table
+
+
+@helper
+def _legendre(x: float, values: Floats) -> None:
+    before, values[0] = 0.0, 1.0
+    for n in range(1, len(values)):
+        values[n] = ((2 * n - 1) * (2 * x - 1) * values[n - 1] - (n - 1) * before) / n
+        before = values[n - 1]
+
+
+@kernel("f8[:, :, ::1](f8[:, :, :, ::1], i8[::1], f8[:, :, ::1])")
+def _tabulate(coefficients: Floats, kinds: Ints, local: Floats) -> Floats:
+    _, nodes, rows, columns = coefficients.shape
+    values = np.empty((len(local), local.shape[1], nodes))
+    along_s, along_t = np.empty(rows), np.empty(columns)
+    for row in range(len(local)):
+        kind = kinds[row]
+        for point in range(local.shape[1]):
+            _legendre(local[row, point, 0], along_s)
+            _legendre(local[row, point, 1], along_t)
+            for node in range(nodes):
+                total = 0.0
+                for i in range(rows):
+                    for j in range(columns):
+                        total += coefficients[kind, node, i, j] * along_s[i] * along_t[j]
+                values[row, point, node] = total
+    return values
+
+
+@kernel(
+    "Tuple((f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1]))"
+    "(f8[:, :, :, ::1], f8[:, ::1], i8[::1], f8[:, :, ::1])"
+)
+def _map(shapes: Floats, outward: Floats, facet: Ints, local: Floats) -> tuple[Floats, ...]:
+    """Points relative to the first corner, unit normals and Jacobians."""
+    rows, count, _ = local.shape
+    points, normals = np.empty((rows, count, 3)), np.empty((rows, count, 3))
+    jacobians, u, v = np.empty((rows, count)), np.empty(3), np.empty(3)
+    for row in range(rows):
+        f = facet[row]
+        for point in range(count):
+            s, t = local[row, point, 0], local[row, point, 1]
+            for x in range(3):
+                a = shapes[f, 0, 0, x] + t * (shapes[f, 0, 1, x] + t * shapes[f, 0, 2, x])
+                b = shapes[f, 1, 0, x] + t * (shapes[f, 1, 1, x] + t * shapes[f, 1, 2, x])
+                c = shapes[f, 2, 0, x] + t * (shapes[f, 2, 1, x] + t * shapes[f, 2, 2, x])
+                d = shapes[f, 0, 1, x] + s * (shapes[f, 1, 1, x] + s * shapes[f, 2, 1, x])
+                e = shapes[f, 0, 2, x] + s * (shapes[f, 1, 2, x] + s * shapes[f, 2, 2, x])
+                points[row, point, x], u[x], v[x] = (
+                    a + s * (b + s * c),
+                    b + 2 * s * c,
+                    d + 2 * t * e,
+                )
+            n = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+            jacobians[row, point] = length = np.sqrt(n[0] ** 2 + n[1] ** 2 + n[2] ** 2)
+            facing = n[0] * outward[f, 0] + n[1] * outward[f, 1] + n[2] * outward[f, 2]
+            scale = (1.0 if facing > 0 else -1.0) / length
+            for x in range(3):
+                normals[row, point, x] = n[x] * scale
+    return points, normals, jacobians
+
+
+@kernel("void(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], i8[::1], f8[:, :, ::1])")
+def add_moments(left: Floats, right: Floats, weights: Floats, index: Ints, moments: Floats) -> None:
+    """Add each row's integrals of left_i right_j to moments[index[row], i, j]."""
+    for row in range(len(left)):
+        at = index[row]
+        for point in range(left.shape[1]):
+            for i in range(left.shape[2]):
+                factor = weights[row, point] * left[row, point, i]
+                for j in range(right.shape[2]):
+                    moments[at, i, j] += factor * right[row, point, j]

@@ -1,0 +1,1 @@
+"""Diffusion and elasticity: their laws, data and boundary conditions."""

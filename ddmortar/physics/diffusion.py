@@ -1,0 +1,70 @@
+"""Heat conduction: the flux is diffusivity grad u, and heat flows against it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ddmortar.arrays import Floats
+from ddmortar.case.expressions import Expression
+from ddmortar.fem import lanes
+from ddmortar.physics.material import Material, Vector, as_vector, evaluate, positive, require
+
+
+class Diffusion(Material):
+    components = 1
+    motion_names = ("shift by a constant",)
+
+    @cached_property
+    def _matrix(self) -> list[Vector] | None:
+        given = self.problem.diffusivity
+        if not isinstance(given, list):
+            return None
+        rows = [as_vector(row, self.dimension, self.place) for row in given]
+        return as_vector(rows, self.dimension, self.place)
+
+    @property
+    def _entries(self) -> list[Expression]:
+        given = self.problem.diffusivity
+        return [entry for row in given for entry in row] if isinstance(given, list) else [given]
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(entry.constant is not None for entry in self._entries)
+
+    def coefficients(self, x: Floats) -> Floats:
+        if self._matrix is None:
+            return positive(self._entries[0], x)
+        for entry in self._entries:
+            if "t" in entry.variables:
+                positive(entry * entry, x, or_zero=True)
+        matrix = np.array([evaluate(row, x) for row in self._matrix])
+        skew = np.abs(matrix - matrix.swapaxes(0, 1)).max(axis=(0, 1))
+        symmetric = skew <= 1e-10 * np.abs(matrix).max(axis=(0, 1))
+        require(symmetric, self._entries[1], x, matrix[0, 1], "part of a symmetric matrix")
+        minors = [matrix[0, 0], lanes.invert(matrix[:2, :2].copy())[1], lanes.invert(matrix)[1]]
+        definite = np.min(minors, axis=0) > 0
+        require(definite, self._entries[0], x, matrix[0, 0], "part of a positive definite matrix")
+        return matrix
+
+    def flux(self, coefficients: Floats, gradients: Floats) -> Floats:
+        if self._matrix is None:
+            return coefficients * gradients
+        return (coefficients * gradients).sum(axis=1)[None]
+
+    def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:
+        if self._matrix is None:
+            return [[self._entries[0] * slope for slope in gradients[0]]]
+        zero = Expression.of(0)
+        products = ([a * b for a, b in zip(row, gradients[0], strict=True)] for row in self._matrix)
+        return [[sum(terms, zero) for terms in products]]
+
+    def stiffness(self, x: Floats) -> Floats:
+        values = self.coefficients(x)
+        return values if self._matrix is None else np.trace(values) / self.dimension
+
+    def derived_fields(self, x: Floats, gradients: Floats) -> dict[str, Floats]:
+        return {"flux": -self.flux(self.coefficients(x), gradients)[0].T}
+
+    def free_motions(self, x: Floats) -> Floats:
+        return np.ones((1, x.shape[1], 1))

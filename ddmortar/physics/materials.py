@@ -1,0 +1,59 @@
+"""The material of each block and facet."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ddmortar.arrays import Floats, Ints
+from ddmortar.mesh.domain import Domain
+from ddmortar.mesh.mesh import NO_REGION, Mesh
+from ddmortar.parallel.addresses import groups
+from ddmortar.physics.diffusion import Diffusion
+from ddmortar.physics.elasticity import Elasticity
+from ddmortar.physics.material import Material
+
+PHYSICS: dict[str, type[Material]] = {"diffusion": Diffusion, "elasticity": Elasticity}
+
+
+class Materials:
+    """Makes each material when it is first asked for."""
+
+    def __init__(self, domain: Domain, rate: float = 0.0) -> None:
+        self._domain = domain
+        self._rate = rate
+        self._made: dict[tuple[int, int], Material] = {}
+        case = domain.case
+        self.physics = PHYSICS[case.problem.type](case.problem, domain.dimension, rate, case.label)
+        self.components = self.physics.components
+
+    def of(self, subdomain: int, region: int = NO_REGION) -> Material:
+        case, part = self._domain.case, self._domain.parts[subdomain]
+        if (part.entry, region) not in self._made:
+            own = None if region == NO_REGION else case.region[region]
+            problem = case.problem_for(case.subdomain[part.entry], own)
+            place = f"{case.label}: subdomain '{part.name}'"
+            made = type(self.physics)(problem, part.dimension, self._rate, place)
+            self._made[part.entry, region] = made
+        return self._made[part.entry, region]
+
+    def of_blocks(self, mesh: Mesh) -> list[Material]:
+        return [self.of(block.subdomain, block.region) for block in mesh.blocks]
+
+    def of_regions(self, subdomain: int, regions: Ints) -> list[Material]:
+        return [self.of(subdomain, region) for region in np.unique(regions).tolist()]
+
+    def sample(
+        self, subdomain: int, regions: Ints, function: Callable[..., Floats], *vectors: Floats
+    ) -> Floats:
+        """(rows, points, components) of function(material, *vectors), for rows in `regions`.
+
+        `vectors` are (rows, points, 3). The function gets them as (dimension, lanes), and returns
+        (components, lanes) or (lanes,).
+        """
+        dimension = self._domain.dimension
+        result = np.empty((*vectors[0].shape[:2], self.components))
+        for region, rows in groups(regions):
+            by_lane = (vector[rows].reshape(-1, 3).T[:dimension].copy() for vector in vectors)
+            values = np.atleast_2d(function(self.of(subdomain, region), *by_lane))
+            result[rows] = values.T.reshape(len(rows), -1, len(values))
+        return result

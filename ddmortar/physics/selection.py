@@ -1,0 +1,137 @@
+"""Which outer facets each [[boundary]] entry takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ddmortar.arrays import Bools, Floats, Ints, format_point
+from ddmortar.case.schema import Boundary
+from ddmortar.errors import InputError, suggest
+from ddmortar.fem.skin import Skin
+from ddmortar.mesh.bodies import matching
+from ddmortar.mesh.domain import Domain
+from ddmortar.mesh.outline import Outline
+from ddmortar.physics.material import as_vector
+
+SLIVER = 1e-3  # a smaller share of a facet is an accident of the meshes
+_LOADS = ("flux", "transfer", "traction", "pressure")
+
+
+@dataclass
+class Selection:
+    """What one entry takes of one skin: a mask of facets, and nodes named outside any facet."""
+
+    facets: Bools
+    nodes: Ints
+
+
+def fixed_components(entry: Boundary, components: int, place: str) -> Bools:
+    return np.array([each is not None for each in as_vector(entry.value, components, place)])
+
+
+def select(
+    domain: Domain, skins: Mapping[int, Skin], exposure: Mapping[int, Floats], components: int
+) -> dict[int, list[Selection]]:
+    """Collective. For each skin, the selection of each entry."""
+    case = domain.case
+    scopes = [
+        set(domain.named(entry.subdomain, f"boundary[{index + 1}].subdomain"))
+        for index, entry in enumerate(case.boundary)
+    ]
+    result = {}
+    for subdomain, skin in skins.items():
+        outer = exposure[subdomain] > 0
+        own = [Selection(np.zeros(len(skin), bool), np.empty(0, int)) for _ in case.boundary]
+        here = [(index, e) for index, e in enumerate(case.boundary) if subdomain in scopes[index]]
+        for index, entry in here:
+            if entry.on or entry.where:
+                own[index] = _chosen(entry, skin, domain.outlines[subdomain], domain.dimension)
+                own[index].facets &= outer
+        # What is left goes to an entry for this subdomain, or else to one for all.
+        for narrowed in (True, False):
+            left = outer & ~np.any([each.facets for each in own], axis=0)
+            for index, entry in here:
+                if not (entry.on or entry.where) and (entry.subdomain is not None) == narrowed:
+                    own[index].facets = left
+        _refuse_conflicts(domain, skin, own, components)
+        result[subdomain] = own
+    _refuse_empty(domain, result, exposure, scopes)
+    return result
+
+
+def _chosen(entry: Boundary, skin: Skin, outline: Outline, dimension: int) -> Selection:
+    facets, nodes = np.zeros(len(skin), bool), [np.empty(0, int)]
+    if entry.where is not None:
+        facets = entry.where(np.moveaxis(skin.facets.corners, 2, 0)[:dimension]).all(axis=1)
+    for given in entry.on or ():
+        for name in matching(given, outline.surfaces):
+            facets |= outline.surfaces[name][skin.roots]
+            if entry.value is not None and len(points := outline.node_sets.get(name, ())):
+                nodes.append(_nodes_at(skin, np.asarray(points), outline.sizes.min()))
+    listed = np.concatenate(nodes)
+    return Selection(facets, listed[~skin.nodes_of(facets)[listed]])
+
+
+def _nodes_at(skin: Skin, points: Floats, size: float) -> Ints:
+    from scipy.spatial import KDTree
+
+    distances, nodes = KDTree(skin.positions[:, : points.shape[1]]).query(points)
+    return nodes[distances <= 1e-3 * size]
+
+
+def _refuse_conflicts(domain: Domain, skin: Skin, own: list[Selection], components: int) -> None:
+    case = domain.case
+    for i, j in combinations([k for k, each in enumerate(own) if each.facets.any()], 2):
+        if not (both := own[i].facets & own[j].facets).any():
+            continue
+        pair = case.boundary[i], case.boundary[j]
+        first, second = (fixed_components(entry, components, case.label) for entry in pair)
+        loads = [{key for key in _LOADS if getattr(entry, key) is not None} for entry in pair]
+        load_is_lost = (first | second).all() and (loads[0] or loads[1])
+        if (first & second).any() or loads[0] & loads[1] or load_is_lost:
+            place = format_point(skin.facets.centres[both.argmax(), : domain.dimension])
+            raise InputError(
+                f"{case.label}: boundary[{i + 1}] and boundary[{j + 1}] conflict: both set the "
+                f"facet of '{domain.parts[skin.subdomain].name}' at {place}; narrow one of them"
+            )
+
+
+def _refuse_empty(
+    domain: Domain,
+    selections: Mapping[int, list[Selection]],
+    exposure: Mapping[int, Floats],
+    scopes: list[set[int]],
+) -> None:
+    for index, entry in enumerate(domain.case.boundary):
+        start = f"{domain.case.label}: boundary[{index + 1}]"
+        if entry.on:
+            outlines = [each for i, each in domain.outlines.items() if i in scopes[index]]
+            names = set(domain.team.concatenate({n for each in outlines for n in each.surfaces}))
+            for name in entry.on:
+                if not matching(name, names):
+                    raise InputError(
+                        f"{start}.on selects nothing: no surface or node set is named '{name}'; "
+                        + suggest(name, names)
+                    )
+        if domain.team.any(
+            any(
+                len(own[index].nodes) or (exposure[i][own[index].facets] > SLIVER).any()
+                for i, own in selections.items()
+            )
+        ):
+            continue
+        if entry.where is not None:
+            low, high = map(format_point, domain.bounds)
+            cure = (
+                f"no outer facet has all its vertices where '{entry.where.text}'; the model spans "
+                f"{low} to {high}, and a comparison needs room for round-off, as in x < 1e-9"
+            )
+        elif entry.on:
+            cure = (
+                "it names no outer facet; one that is tied needs `tied = false` to take a condition"
+            )
+        else:
+            cure = "the other entries and the interfaces leave no facet; remove it"
+        raise InputError(f"{start} selects nothing: {cure}")

@@ -1,0 +1,1 @@
+"""Interfaces: finding them, choosing their sides, and the matrices that tie them."""

@@ -1,0 +1,161 @@
+"""Faces that come near and stay untied, and bodies that run into each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddmortar.arrays import Bools, Floats, Ints, format_point
+from ddmortar.errors import InputError
+from ddmortar.fem.facets import SEGMENT, Facets
+from ddmortar.mortar.contacts import Contact, Contacts, Side
+from ddmortar.mortar.search import inflated, overlapping
+from ddmortar.mortar.surface import Surface, allowed_gaps, facing_overlaps
+from ddmortar.physics.selection import SLIVER
+
+_PARALLEL = 0.9  # cosine
+_NEAR = 0.1  # of the smaller body's size
+# A point on a facet that lies on no line of symmetry, so that rays miss edges.
+_OFF_CENTRE = np.array([0.2931, 0.2417, 0.2163, 0.2489])
+
+
+@dataclass(frozen=True)
+class NearMiss:
+    """Untied facets of one side, their `gaps` (facets,), and the tolerance that ties them all."""
+
+    side: Side
+    facets: Facets
+    gaps: Floats
+    tolerance: float
+
+
+def _open_facets(contacts: Contacts, subdomain: int) -> Bools:
+    """Those that touch nothing, for the most part."""
+    shares = contacts.exposure(subdomain).shares
+    for side, cover in contacts.released.items():
+        if side.own == subdomain:
+            shares = shares - cover.overlaps.shares
+    return shares > 0.5
+
+
+def _one_for_each_root(surface: Surface, facets: Ints) -> Ints:
+    """Refinement adds nothing to the shape, so one facet speaks for its root."""
+    return facets[np.unique(surface.skin.roots[facets], return_index=True)[1]]
+
+
+def near_misses(contacts: Contacts) -> list[NearMiss]:
+    misses = []
+    is_open = {subdomain: _open_facets(contacts, subdomain) for subdomain in contacts.surfaces}
+    for side, (near, other) in contacts.nearby.items():
+        entry, _ = contacts.entry(side.contact)
+        own = contacts.surfaces[side.own]
+        chosen = _one_for_each_root(own, near[is_open[side.own][near]])
+        if (entry and not entry.tied) or not len(chosen):
+            continue
+        found = facing_overlaps(own, other, chosen, (own.reaches, other.reaches), _PARALLEL)
+        here, there = found.own_facet, found.other_facet
+        sizes = np.linalg.norm(np.ptp(contacts.boxes[[side.own, side.other]], axis=1), axis=1)
+        reach = np.minimum(np.maximum(own.reaches[here], other.reaches[there]), _NEAR * sizes.min())
+        gaps = np.abs(found.gaps).max(axis=1)
+        missed = (gaps <= reach) & (found.areas > SLIVER * found.own.areas[here])
+        missed &= gaps > allowed_gaps(own, other, here, there, contacts.tolerance(side.contact))
+        if missed.any():
+            by_facet = np.zeros(len(own.skin))
+            np.maximum.at(by_facet, here[missed], gaps[missed])
+            enough = (gaps + (own.sagittas[here] + other.sagittas[there]) / 2)[missed].max()
+            facets = own.skin.facets[by_facet > 0]
+            misses.append(
+                NearMiss(side, facets, by_facet[by_facet > 0], _rounded_up(1.05 * enough))
+            )
+    return misses
+
+
+def _rounded_up(value: float) -> float:
+    unit = 10.0 ** (np.floor(np.log10(value)) - 1)
+    return float(f"{np.ceil(value / unit) * unit:.2g}")
+
+
+def near_miss_warnings(contacts: Contacts, misses: list[NearMiss]) -> list[str]:
+    """Collective."""
+    found: dict[Contact, list[tuple[float, float, float]]] = {}
+    own = ((m.side.contact, (m.gaps.min(), m.gaps.max(), m.tolerance)) for m in misses)
+    for contact, figures in contacts.domain.team.concatenate(own):
+        found.setdefault(contact, []).append(figures)
+    warnings = []
+    for contact, rows in sorted(found.items()):
+        first, second = (contacts.domain.parts[i].name for i in contact[:2])
+        least, most, tolerances = zip(*rows, strict=True)
+        gap = " to ".join(dict.fromkeys(f"{each:.2g}" for each in (min(least), max(most))))
+        warnings.append(
+            f"faces of '{first}' and '{second}' come near but are not tied: the gap is {gap}; "
+            f"tolerance = {max(tolerances):g} under [mortar] would tie them, and tied = false "
+            "under [[interface]] says that the gap is meant"
+        )
+    return warnings
+
+
+def refuse_overlapping_bodies(contacts: Contacts) -> None:
+    """Collective. Looks for points just under a skin that lie deep inside another body."""
+    domain, boxes = contacts.domain, contacts.boxes
+    own = np.array(list(contacts.surfaces), int)
+    here, there = overlapping(boxes[own], boxes)
+    parcels = []
+    for a, b in zip(own[here].tolist(), there.tolist(), strict=True):
+        common = np.array([boxes[[a, b], 0].max(axis=0), boxes[[a, b], 1].min(axis=0)])
+        surface = contacts.surfaces[a]
+        if (
+            a != b
+            and np.ptp(common, axis=0)[: domain.dimension].min() > 1e-4 * surface.cell_sizes.min()
+        ):
+            parcels.append((domain.parts[b].home, (a, b, _inner_points(contacts, a, common))))
+    for a, b, (points, margins) in sorted(domain.team.deliver(parcels), key=lambda e: e[:2]):
+        surface = contacts.surfaces[b]
+        inside = np.flatnonzero(_is_inside(surface.skin.facets, points))
+        margins = margins[inside] + (contacts.tolerance(Contact(min(a, b), max(a, b))) or 0.0)
+        if len(deep := inside[~_is_near(surface, points[inside], margins)]):
+            first, second = sorted((a, b))
+            raise InputError(
+                f"{domain.case.label}: subdomains '{domain.parts[first].name}' and "
+                f"'{domain.parts[second].name}' overlap at "
+                f"{format_point(points[deep[0], : domain.dimension])}; check translate, scale and "
+                "part, or raise `tolerance` under [mortar] if they are meant to be tied there"
+            )
+    domain.team.agree()
+
+
+def _inner_points(contacts: Contacts, subdomain: int, box: Floats) -> tuple[Floats, Floats]:
+    """Points in `box` at two depths under the open facets, and the slack of each."""
+    surface = contacts.surfaces[subdomain]
+    chosen = _one_for_each_root(surface, np.flatnonzero(_open_facets(contacts, subdomain)))
+    facets = surface.skin.facets[chosen]
+    on_facets = facets.corners[:, 0] + _OFF_CENTRE @ (facets.corners - facets.corners[:, :1])
+    inward = -facets.normals * np.minimum(surface.cell_sizes[chosen], facets.sizes)[:, None]
+    points = np.concatenate([on_facets + depth * inward for depth in (1e-3, 0.2)])
+    in_box = ((points >= box[0]) & (points <= box[1])).all(axis=1)
+    return points[in_box], np.tile(surface.slacks[chosen], 2)[in_box]
+
+
+def _is_inside(facets: Facets, points: Floats) -> Bools:
+    """A ray along x from inside a body leaves it once more than it enters."""
+    rays = np.stack([points, points], axis=1)
+    rays[:, 1, 0] = facets.boxes[:, 1, 0].max()
+    point, facet = overlapping(rays, facets.boxes)
+    rings = facets.rings[facet] - points[point, None]
+    rings[facets.kinds[facet] == SEGMENT, :, 2] -= 0.37
+    crossings = np.zeros(len(points))
+    for corners in ([0, 1, 2], [0, 2, 3]):
+        x, y, z = rings[:, corners].T
+        weights = np.roll(y, 1, 0) * np.roll(z, 2, 0) - np.roll(y, 2, 0) * np.roll(z, 1, 0)
+        through = (weights > 0).all(axis=0) | (weights < 0).all(axis=0)
+        crossings += np.bincount(
+            point, through & ((np.abs(weights) * x).sum(axis=0) > 0), len(points)
+        )
+    return crossings % 2 == 1
+
+
+def _is_near(surface: Surface, points: Floats, margins: Floats) -> Bools:
+    facets, slacks = surface.skin.facets, surface.sagittas
+    around = inflated(np.stack([points, points], axis=1), margins)
+    point, facet = overlapping(around, inflated(facets.boxes, slacks))
+    heights = np.einsum("pi,pi->p", points[point] - facets.centres[facet], facets.normals[facet])
+    near = np.abs(heights) <= margins[point] + slacks[facet]
+    return np.bincount(point, near, len(points)) > 0

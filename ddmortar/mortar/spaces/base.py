@@ -1,0 +1,62 @@
+"""What a multiplier space is given, and what it gives."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ddmortar.arrays import Bools, Floats
+from ddmortar.fem.facets import Samples
+from ddmortar.fem.skin import Skin, rows_of
+from ddmortar.mortar.intersect import Overlaps
+
+
+@dataclass(frozen=True)
+class Face:
+    """A smooth part of a non-mortar side.
+
+    Attributes:
+        shares: (facets,) how much of each facet is tied.
+        masses: (facets, nodes, nodes) the mass matrices of the tied parts.
+    """
+
+    skin: Skin
+    shares: Floats
+    masses: Floats
+
+    @cached_property
+    def incidence(self) -> Any:
+        """CSR, (facets, nodes)."""
+        return rows_of(self.skin.is_node[:, None] * 1.0, self.skin.nodes, len(self.skin.addresses))
+
+    def summing(self, chosen: Bools) -> Any:
+        """CSR, (nodes, facets * nodes): adds up each node's `chosen` (facets, nodes) places."""
+        places = np.flatnonzero(chosen & self.skin.is_node)
+        entries = np.ones(len(places)), (self.skin.nodes.ravel()[places], places)
+        return sparse.csr_matrix(entries, (len(self.skin.addresses), chosen.size))
+
+
+class MultiplierSpace(ABC):
+    """One function for each carrying node, made of pieces that each live on one facet.
+
+    The functions of every space sum, with some factors, to any polynomial of degree order - 1.
+    """
+
+    highest_order: int | None = None
+    is_biorthogonal = False
+    has_own_pieces = False  # whether `pieces` is overridden
+
+    @abstractmethod
+    def functions(self, face: Face, carriers: Bools) -> Any:
+        """CSR, (carriers, facets * pieces): the coefficients of each function."""
+
+    def pieces(self, samples: Samples, order: int) -> Floats:
+        """(rows, points, pieces): by default each facet's own Lagrange basis."""
+        return samples.basis(order)
+
+    def smooth_overlaps(self, overlaps: Overlaps) -> Overlaps:
+        """The intersections, cut so that every piece is smooth on every triangle."""
+        return overlaps

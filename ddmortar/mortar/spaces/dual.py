@@ -1,0 +1,136 @@
+"""Dual multipliers: each is orthogonal to the function of every other carrying node.
+
+On a whole facet they are D M^-1 phi, and a node without a multiplier hands its function to the
+others: Kim et al., section 4.1, and Lamichhane and Wohlmuth, Biorthogonal bases with local support
+and approximation properties. That loses polynomials on triangles above order 1, on distorted
+facets and on partly tied ones. The loss is orthogonal to the carrying nodes' functions, so it is
+added to the multipliers nearby, as in Oswald and Wohlmuth, On polynomial reproduction of dual FE
+bases, and the non-mortar matrix stays diagonal.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ddmortar.arrays import Bools, Floats
+from ddmortar.fem.facets import TRIANGLE
+from ddmortar.fem.skin import rows_of
+from ddmortar.mesh.cells import FACET_CELLS, INTERVAL
+from ddmortar.mortar.spaces.base import Face, MultiplierSpace
+from ddmortar.mortar.spaces.fitting import best_facets, hand_out, polynomials, read
+from ddmortar.parallel.addresses import groups
+
+_WHOLE = 0.99
+_EXACT = 1e-12
+
+
+class Dual(MultiplierSpace):
+    is_biorthogonal = True
+
+    def functions(self, face: Face, carriers: Bools) -> Any:
+        skin = face.skin
+        count, width = skin.nodes.shape
+        kept = carriers[skin.nodes] & skin.is_node
+        local, weights = _on_facets(face, kept)
+        pieces = rows_of(local, np.arange(kept.size).reshape(kept.shape), kept.size)
+        summing = face.summing(kept)[carriers]
+        functions = summing @ pieces
+
+        # A polynomial's coefficient is its moment over the weight, on one facet or on them all.
+        moments = rows_of(face.masses, skin.nodes, len(carriers))
+        gauges = sparse.diags(1 / (summing @ weights.ravel())) @ summing @ moments
+        weights = np.where(kept, weights, np.inf)[..., None]
+        facets = np.arange(count)
+        values = polynomials(face, facets[:, None], skin.nodes) * skin.is_node[..., None]
+        lost_on_facets = values - local.swapaxes(1, 2) @ (face.masses @ values / weights)
+
+        # Around a node, the facets' coefficients differ from the common one.
+        best = best_facets(face, carriers)
+        places = np.flatnonzero(kept)
+        nodes = skin.nodes.ravel()[places]
+        lost_at_nodes = read(face, moments[places], best[nodes]) / weights.reshape(-1, 1)[places]
+        lost_at_nodes -= read(face, gauges, best[carriers])[(np.cumsum(carriers) - 1)[nodes]]
+
+        lost = np.concatenate([lost_on_facets.reshape(kept.size, -1), lost_at_nodes])
+        items = np.flatnonzero(np.abs(lost).max(axis=1) > _EXACT)
+        if len(items):
+            facet = np.concatenate([np.repeat(facets, width), best[nodes]])[items]
+            shapes = sparse.vstack([sparse.identity(kept.size), pieces[places]], "csr")[items]
+            functions += hand_out(face, carriers, gauges, facet, lost[items]) @ shapes
+        return functions
+
+
+def _on_facets(face: Face, kept: Bools) -> tuple[Floats, Floats]:
+    """The (facets, nodes, nodes) coefficients of each node's piece, and its integral with phi."""
+    skin = face.skin
+    identity = np.eye(kept.shape[1])
+    whole = face.shares > _WHOLE
+    active = np.where(whole[:, None], skin.is_node, kept)
+    scales = np.sqrt(np.where(active, np.einsum("fii->fi", face.masses), 1) + 1e-300)
+    scales = scales[:, None] * scales[..., None]
+    both = active[:, None] & active[..., None]
+    # On a sliver the functions are dependent to round-off; the shift keeps the inverse finite.
+    shift = np.where(whole, 0, 1e-13)[:, None, None] * identity
+    inverses = both * np.linalg.inv(np.where(both, face.masses / scales, identity) + shift) / scales
+
+    # These weights keep each piece about as large as its node's function.
+    weights = np.zeros(kept.shape)
+    for kind, members in groups(skin.facets.kinds):
+        factors = _weight_factors(kind, skin.order)
+        diagonal = np.where(active, np.einsum("fii->fi", inverses), np.inf)[members, : len(factors)]
+        weights[members, : len(factors)] = factors / diagonal
+    # The papers' weights, where they are positive.
+    classic = whole & ((skin.facets.kinds != TRIANGLE) | (skin.order == 1))
+    classic &= ((face.masses.sum(axis=2) > 0.2 * weights) | ~skin.is_node).all(axis=1)
+    weights[classic] = face.masses[classic].sum(axis=2)
+
+    local = weights[..., None] * inverses
+    changed = np.flatnonzero(whole & (kept != skin.is_node).any(axis=1))
+    patterns = np.column_stack([skin.facets.kinds, kept])[changed]
+    distinct, which = np.unique(patterns, axis=0, return_inverse=True)
+    for index, members in groups(which.ravel()):
+        kind, *pattern = distinct[index].tolist()
+        local[changed[members]] = (
+            _handover(kind, skin.order, tuple(pattern)) @ local[changed[members]]
+        )
+    return local, weights
+
+
+@cache
+def _weight_factors(kind: int, order: int) -> Floats:
+    """(nodes,): a whole facet's weights, times the diagonal of its inverse mass matrix."""
+    cell = FACET_CELLS[kind]
+    points, rule = cell.quadrature(2 * order)
+    values = cell.basis(order, points)
+    weights = rule.sum() / values.shape[1] if kind == TRIANGLE else rule @ values
+    return weights * np.linalg.inv(values.T * rule @ values).diagonal()
+
+
+@cache
+def _handover(kind: int, order: int, pattern: tuple[int, ...]) -> Floats:
+    """(nodes, nodes): the factor of each node's piece in that of each carrier.
+
+    Where the carriers form a grid, these extrapolate along its lines. Elsewhere they are equal.
+    """
+    kept = np.array(pattern, bool)
+    nodes = FACET_CELLS[kind].nodes(order)
+    factors = np.zeros((len(kept), len(kept)))
+    if not kept.any():
+        return factors
+    own = np.flatnonzero(kept)
+    lines = INTERVAL.node_at(order, nodes[..., None]) if kind != TRIANGLE else None
+    if lines is not None and np.prod([len(set(each)) for each in lines[own].T]) == len(own):
+        x = INTERVAL.nodes(order)[:, 0]
+        factors[own, : len(nodes)] = 1
+        for line in lines.T:
+            for carrier in own:
+                for other in set(line[own]) - {line[carrier]}:
+                    factors[carrier, : len(nodes)] *= (x[line] - x[other]) / (
+                        x[line[carrier]] - x[other]
+                    )
+    else:
+        factors[own, : len(nodes)] = ~kept[: len(nodes)] / len(own)
+        factors[own, own] = 1
+    return factors

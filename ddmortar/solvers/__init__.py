@@ -1,0 +1,1 @@
+"""The condensed and the saddle point solves, and their preconditioners."""

@@ -1,0 +1,69 @@
+"""The condensed solve: u = T v + lift, CG on T' A T, and the multipliers from the residual."""
+
+import numpy as np
+
+from ddmortar.arrays import Floats
+from ddmortar.case.schema import Solver
+from ddmortar.solvers.krylov import Krylov
+from ddmortar.solvers.operators import Operator
+from ddmortar.solvers.preconditioners import configure
+from ddmortar.solvers.system import Data, Solution, System
+
+CG_OPTIONS = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned"}
+
+
+class Reduction:
+    """From the data to the right-hand side of an operator, and back from its solution."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        self.full, self._residual = operator.layout.vector(), operator.layout.vector()
+
+    def complete(self, free: Floats, data: Data) -> None:
+        """Collective. Leave T free + lift in `full`."""
+        elimination, values = self.operator.elimination, self.full.array
+        values[:] = free
+        values[elimination.dependent] = data.values[elimination.dependent]
+        elimination.fill(self.full, data.gaps)
+
+    def residual(self, load: Floats) -> tuple[Floats, Floats]:
+        """Collective. T' (load - A full), and the multipliers that balance it at the pivots."""
+        self.operator.unreduced(self.full, self._residual)
+        np.subtract(load, self._residual.array_r, out=self._residual.array)
+        multipliers = self.operator.elimination.fold(self._residual)
+        return self._residual.array_r.copy(), multipliers
+
+    def right_side(self, load: Floats, data: Data) -> Floats:
+        """Collective. Leaves the lift in `full`."""
+        self.complete(np.zeros(len(load)), data)
+        return self.free_part(self.residual(load)[0])
+
+    def free_part(self, values: Floats) -> Floats:
+        return np.where(self.operator.rules.dependent, 0, values)
+
+
+class Condensed:
+    """For multipliers whose D is diagonal, so that T is sparse."""
+
+    method = "condensed"
+
+    def __init__(
+        self, system: System, operator: Operator, preconditioner: str, settings: Solver
+    ) -> None:
+        """Collective."""
+        self._fixed, self._reduction = system.fixed, Reduction(operator)
+        self.krylov = Krylov(operator.layout, operator.matrix, operator.diagonal, settings)
+        operator.layout.workspace.set_options(CG_OPTIONS)
+        configure(self.krylov.pc, preconditioner, system, operator)
+        self.krylov.ksp.setFromOptions()
+
+    def solve(self, data: Data, guess: Floats | None = None) -> Solution:
+        """Collective."""
+        reduction = self._reduction
+        start = None if guess is None else reduction.free_part(guess)
+        free, convergence = self.krylov.solve(reduction.right_side(data.load, data), start)
+        reduction.complete(free, data)
+        residual, multipliers = reduction.residual(data.load)
+        return Solution(
+            reduction.full.array_r.copy(), multipliers, -residual * self._fixed, convergence
+        )

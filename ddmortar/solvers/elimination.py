@@ -1,0 +1,96 @@
+"""T on vectors, for any multiplier space: D is factorised and never inverted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from ddmortar.arrays import Floats
+from ddmortar.mortar.coupling import Constraints
+from ddmortar.parallel.addresses import address, collect
+from ddmortar.parallel.petsc import Layout
+from ddmortar.parallel.sparse import Sparse
+from ddmortar.solvers.rules import LONGEST_CHAIN, pivot_entries
+from ddmortar.solvers.system import System
+
+
+class Elimination:
+    """Fills in the copies on cuts, and with `constraints` the non-mortar values.
+
+    Attributes:
+        dependent: the indices of all values that are not free.
+        settles: False if the non-mortar values decide each other in a cycle.
+    """
+
+    def __init__(self, layout: Layout, system: System, constraints: Constraints | None) -> None:
+        """Collective."""
+        team = layout.team
+        self._copies, owners = system.copies
+        is_dependent = system.fixed.copy()
+        is_dependent[self._copies] = True
+        self._to_copies = None
+        if team.any(len(owners)):
+            pairs = Sparse.pairs(address(team.rank, self._copies), owners, 1.0)
+            self._to_copies, self._spare = layout.matrix(layout, pairs), layout.vector()
+        self._sweeps, self.settles = 0, True
+        self.has_pivots = constraints is not None
+        self._count = len(system.constraints.pivots)
+        if constraints is not None:
+            rows = Layout(layout.workspace, self._count)
+            pivots = Sparse.pairs(address(team.rank, np.arange(rows.size)), constraints.pivots, 1.0)
+            self._conditions = rows.matrix(layout, constraints.matrix)
+            self._pivots, self._defect = rows.matrix(layout, pivots), rows.vector()
+            self._solve = _pivot_solver(constraints)
+            is_dependent |= (
+                collect(team, layout.size, [(constraints.pivots, np.ones(rows.size))]) > 0
+            )
+            self._count_sweeps(layout)
+        self.dependent = np.flatnonzero(is_dependent)
+
+    def fill(self, vector: Any, gaps: Floats | float = 0.0) -> None:
+        """Collective. Complete a vector that is zero at the pivots and the copies."""
+        for _ in range(self._sweeps):
+            self._sweep(vector, gaps)
+        if self._to_copies is not None:
+            self._to_copies.mult(vector, self._spare)
+            vector.array[self._copies] = self._spare.array_r[self._copies]
+
+    def fold(self, residual: Any) -> Floats:
+        """Collective. The transpose of `fill`, in place; returns the multipliers that it takes."""
+        if self._to_copies is not None:
+            self._to_copies.multTranspose(residual, self._spare)
+            residual.axpy(1, self._spare)
+            residual.array[self._copies] = 0
+        multipliers = np.zeros(self._count)
+        for _ in range(self._sweeps):
+            self._pivots.mult(residual, self._defect)
+            change = self._solve(self._defect.array_r, "T")
+            multipliers += change
+            self._defect.array[:] = -change
+            self._conditions.multTransposeAdd(self._defect, residual, residual)
+        return multipliers
+
+    def _sweep(self, vector: Any, gaps: Floats | float) -> None:
+        self._conditions.mult(vector, self._defect)
+        self._defect.array[:] = self._solve(gaps - self._defect.array_r, "N")
+        self._pivots.multTransposeAdd(self._defect, vector, vector)
+
+    def _count_sweeps(self, layout: Layout) -> None:
+        """One sweep settles each link of a chain, in which a pivot is another row's source."""
+        vector = layout.vector(np.random.default_rng(layout.team.rank).random(layout.size))
+        while self._sweeps < LONGEST_CHAIN // 2:
+            self._sweep(vector, 0.0)
+            if not layout.team.any(not (np.abs(self._defect.array_r) < 1e-12).all()):
+                return
+            self._sweeps += 1
+        self.settles = False
+
+
+def _pivot_solver(constraints: Constraints) -> Callable[[Floats, str], Floats]:
+    """Solves with D, or with its transpose for "T"."""
+    if not constraints.is_diagonal and len(constraints.pivots):
+        columns = np.searchsorted(constraints.matrix.columns, constraints.pivots)
+        return splu(constraints.matrix.entries[:, columns].tocsc()).solve
+    diagonal, _ = pivot_entries(constraints)
+    return lambda values, _: values / diagonal

@@ -1,0 +1,108 @@
+"""T' (A + extra) T, assembled or not.
+
+Dependent values keep their places, with a row that is zero off the diagonal. So every vector has
+one layout, and the matrix of the cells changes only in the rows next to an interface.
+"""
+
+from typing import Any
+
+from scipy import sparse
+
+from ddmortar.arrays import Floats
+from ddmortar.fem.matrix_free import MatrixFree
+from ddmortar.fem.pattern import Csr
+from ddmortar.parallel.addresses import collect, index_of
+from ddmortar.parallel.petsc import Layout
+from ddmortar.parallel.sparse import Sparse, add
+from ddmortar.solvers.elimination import Elimination
+from ddmortar.solvers.rules import Rules, reduce_matrix
+from ddmortar.solvers.splice import spliced_matrix, take_rim
+
+Volume = Csr | MatrixFree
+
+
+def diagonal_of(layout: Layout, volume: Volume, extra: Sparse) -> Floats:
+    """Collective. The diagonal of A + extra."""
+    diagonal = collect(layout.team, layout.size, [extra.diagonal_entries()])
+    if isinstance(volume, Csr):
+        shape = (len(volume.pointers) - 1,) * 2
+        own = sparse.csr_matrix((volume.data, volume.indices, volume.pointers), shape).diagonal()
+    else:
+        own = volume.diagonal()
+    diagonal[: len(own)] += own
+    return diagonal
+
+
+def condense(layout: Layout, core: Csr, extra: Sparse, rules: Rules) -> tuple[Any, Sparse]:
+    """Collective. The reduced matrix, in the memory of `core`, and what it took out of `core`."""
+    team = layout.team
+    rim = take_rim(core, rules.dependent, rules.dependent, team.rank)
+    places, diagonal = rim.diagonal_entries()
+    reduced = reduce_matrix(team, add([rim, extra]) if extra.entries.nnz else rim, rules)
+    own_rows = Sparse.pairs(places, places, diagonal).at_row_owners(team)
+    return spliced_matrix(layout, layout, core, add([reduced.at_row_owners(team), own_rows])), rim
+
+
+class ReducedProduct:
+    """The context of a PETSc shell matrix: T' times `apply` times T."""
+
+    def __init__(
+        self, layout: Layout, apply: Any, elimination: Elimination, diagonal: Floats
+    ) -> None:
+        self._apply, self._elimination, self._diagonal = apply, elimination, diagonal
+        self._full = layout.vector()
+
+    def mult(self, _: Any, vector: Any, result: Any) -> None:
+        dependent = self._elimination.dependent
+        vector.copy(self._full)
+        self._full.array[dependent] = 0
+        self._elimination.fill(self._full)
+        self._apply(self._full, result)
+        self._elimination.fold(result)
+        result.array[dependent] = self._diagonal[dependent] * vector.array_r[dependent]
+
+    multTranspose = mult
+
+    def getDiagonal(self, _: Any, result: Any) -> None:
+        result.array[:] = self._diagonal
+
+
+class Operator:
+    """Attributes:
+    matrix: the reduced matrix, for PETSc.
+    diagonal: its diagonal, or without a matrix an estimate of it.
+    """
+
+    def __init__(
+        self, layout: Layout, volume: Volume, extra: Sparse, rules: Rules, elimination: Elimination
+    ) -> None:
+        """Collective. An assembled `volume` is used up."""
+        self.layout, self.extra, self.rules, self.elimination = layout, extra, rules, elimination
+        self._extra = layout.matrix(layout, extra) if layout.team.any(extra.entries.nnz) else None
+        self._cells = volume if isinstance(volume, MatrixFree) else None
+        if isinstance(volume, Csr):
+            self.matrix, self._rim = condense(layout, volume, extra, rules)
+            self.diagonal = layout.workspace.keep(self.matrix.getDiagonal()).array_r.copy()
+            return
+        self.diagonal = diagonal_of(layout, volume, extra)
+        handed_on = rules.matrix.entries.power(2).T @ self.diagonal[index_of(rules.matrix.rows)]
+        self.diagonal += collect(layout.team, layout.size, [(rules.matrix.columns, handed_on)])
+        self.matrix = layout.shell(
+            ReducedProduct(layout, self.unreduced, elimination, self.diagonal)
+        )
+
+    @property
+    def is_assembled(self) -> bool:
+        return self._cells is None
+
+    def unreduced(self, vector: Any, result: Any) -> None:
+        """Collective. (A + extra) vector, at least where a row or a column is dependent."""
+        if self._extra is None:
+            result.set(0)
+        else:
+            self._extra.mult(vector, result)
+        if self._cells is not None:
+            self._cells.add_product(vector.array_r.copy(), result.array)
+        else:
+            rim = self._rim
+            result.array[index_of(rim.rows)] += rim.entries @ vector.array_r[index_of(rim.columns)]

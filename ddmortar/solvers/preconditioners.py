@@ -1,0 +1,150 @@
+"""Preconditioners for the positive definite operator. A user's PETSc option beats any of ours."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddmortar.arrays import Floats
+from ddmortar.case.schema import Solver
+from ddmortar.fem.form import aspect_ratios
+from ddmortar.parallel.petsc import Layout, has_package, parse_options
+from ddmortar.solvers.multigrid import coarse_levels, transfers
+from ddmortar.solvers.operators import Operator
+from ddmortar.solvers.rules import system_rules
+from ddmortar.solvers.system import System
+
+_TINY = 2000  # unknowns
+_DIRECT_BOTTOM = 4000
+_STRETCHED = 12  # point smoothers fail on cells that are longer than this, or as anisotropic
+
+
+@dataclass(frozen=True)
+class Choice:
+    preconditioner: str
+    is_matrix_free: bool = False
+
+
+def choose(system: System, layout: Layout, settings: Solver) -> Choice:
+    """Collective. Resolves "auto", and "multigrid" where there are no levels."""
+    options = parse_options(settings.options)
+    own_type = options.get("pc_type") or options.get("fieldsplit_u_pc_type")
+    if own_type not in (None, "mg", "fieldsplit"):
+        return Choice(str(own_type))
+    name, levels = settings.preconditioner, transfers(system, layout)
+    if name == "auto" and own_type != "mg":
+        if layout.total <= _TINY and not any(key.startswith(("ksp_max", "pc_")) for key in options):
+            return Choice("direct")
+        if _is_anisotropic(system, layout):
+            return Choice("amg")
+    if name in ("amg", "direct"):
+        return Choice(name)
+    if not levels:
+        return Choice("amg")
+    nodes = system.space.nodes
+    is_high_order = len(levels) > len(system.coarser)
+    return Choice("multigrid", is_high_order and nodes.mesh.dimension == 3)
+
+
+def _is_anisotropic(system: System, layout: Layout) -> bool:
+    """Whether much of a scalar problem couples far more strongly in one direction."""
+    mesh, stretched = system.space.nodes.mesh, 0.0
+    if system.space.components > 1:
+        return False  # aggregation does no better there
+    for block, law in zip(mesh.blocks, system.laws, strict=True):
+        stretched += len(block) * np.mean(aspect_ratios(mesh, block, law) > _STRETCHED)
+    return bool(layout.team.sum(stretched) > 0.05 * layout.team.sum(mesh.cell_count))
+
+
+def configure(pc: Any, name: str, system: System, operator: Operator) -> None:
+    """Collective. Make `pc` the named preconditioner of `operator`, up to its options."""
+    layout, prefix = operator.layout, pc.getOptionsPrefix() or ""
+    if name == "multigrid":
+        _multigrid(pc, system, operator)
+        return
+    _attach_motions(
+        layout, operator.matrix, system, system.space.nodes.positions if layout.block > 1 else None
+    )
+    dimension = system.space.nodes.mesh.dimension
+    layout.workspace.set_options(
+        _direct(layout) if name == "direct" else _amg(layout, dimension), prefix
+    )
+
+
+def _direct(layout: Layout) -> dict[str, Any]:
+    if has_package("mumps") and layout.total > _TINY:
+        return {
+            "pc_type": "cholesky",
+            "pc_factor_mat_solver_type": "mumps",
+            "mat_mumps_icntl_14": 100,
+        }
+    return {
+        "pc_type": "redundant",
+        "redundant_pc_type": "lu",
+        "redundant_pc_factor_mat_ordering_type": "nd",
+    }
+
+
+def _amg(layout: Layout, dimension: int) -> dict[str, Any]:
+    if layout.block == 1 and has_package("hypre"):
+        return {
+            "pc_type": "hypre",
+            "pc_hypre_boomeramg_coarsen_type": "HMIS",
+            "pc_hypre_boomeramg_interp_type": "ext+i",
+            "pc_hypre_boomeramg_P_max": 4,
+            "pc_hypre_boomeramg_agg_nl": int(dimension == 3),
+            "pc_hypre_boomeramg_strong_threshold": 0.25,
+            "pc_hypre_boomeramg_no_CF": None,
+        }
+    return {
+        "pc_type": "gamg",
+        "pc_gamg_threshold": 0.01,
+        "pc_gamg_coarse_eq_limit": 500,
+        "pc_gamg_esteig_ksp_type": "cg",
+        "mg_levels_ksp_type": "chebyshev",
+        "mg_levels_pc_type": "jacobi",
+        "mg_levels_ksp_max_it": 2,
+    }
+
+
+def _attach_motions(layout: Layout, matrix: Any, system: System, points: Floats | None) -> None:
+    """Give algebraic multigrid the rigid body motions, orthonormal as PETSc wants them."""
+    if points is None or layout.block == 1:
+        return
+    motions = system.motions(points)
+    basis = np.zeros((len(motions), layout.size))
+    basis[:, : points.shape[0] * layout.block] = motions.reshape(len(motions), -1)
+    basis = np.linalg.solve(np.linalg.cholesky(layout.team.sum(basis @ basis.T)), basis)
+    matrix.setNearNullSpace(layout.null_space([layout.vector(each) for each in basis]))
+
+
+def _multigrid(pc: Any, system: System, operator: Operator) -> None:
+    workspace, prefix = operator.layout.workspace, pc.getOptionsPrefix() or ""
+    rules = operator.rules
+    if not operator.elimination.has_pivots:
+        rules = system_rules(workspace.team, system, system.coarse_constraints(), 1e-6)
+    levels = coarse_levels(system, operator, rules)[::-1]
+    pc.setType("mg")
+    pc.setMGLevels(len(levels) + 1)
+    for index, matrix in enumerate([*(level.matrix for level in levels), operator.matrix]):
+        workspace.keep(pc.getMGSmoother(index)).setOperators(matrix)
+        if index:
+            pc.setMGInterpolation(index, levels[index - 1].prolongation)
+
+    bottom, dimension = levels[0], system.space.nodes.mesh.dimension
+    is_small = bottom.layout.total <= _DIRECT_BOTTOM
+    _attach_motions(bottom.layout, bottom.matrix, system, None if is_small else bottom.points)
+    options = _direct(bottom.layout) if is_small else _amg(bottom.layout, dimension)
+    workspace.set_options({"ksp_type": "preonly", **options}, prefix + "mg_coarse_")
+    if not operator.is_assembled:
+        order = workspace.team.max(max(system.space.nodes.orders, default=1))
+        top = {
+            "ksp_type": "chebyshev",
+            "ksp_max_it": order + 1,
+            "pc_type": "jacobi",
+            "esteig_ksp_type": "cg",
+            "ksp_chebyshev_esteig": f"0,{0.3 / order},0,1.15",
+        }
+        workspace.set_options(top, f"{prefix}mg_levels_{len(levels)}_")
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
+    workspace.set_options(smoother, prefix + "mg_levels_")

@@ -1,0 +1,79 @@
+"""The saddle point solve: GMRES on a nested matrix, with a Schur complement fieldsplit."""
+
+from typing import Any
+
+import numpy as np
+
+from ddmortar.arrays import Floats
+from ddmortar.case.schema import Solver
+from ddmortar.parallel.petsc import Layout, PETSc, SchurPreType
+from ddmortar.parallel.sparse import Sparse
+from ddmortar.solvers.augmented import Augmented
+from ddmortar.solvers.krylov import Krylov
+from ddmortar.solvers.preconditioners import configure
+from ddmortar.solvers.system import Data, Solution
+
+_OPTIONS = {
+    "ksp_type": "gmres",
+    "ksp_pc_side": "right",
+    "ksp_gmres_restart": 100,
+    "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "upper",
+    "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_multiplier_ksp_type": "preonly",
+    "fieldsplit_multiplier_pc_type": "jacobi",
+}
+
+
+def nest(layout: Layout, rows: Layout, matrix: Any, conditions: Sparse) -> tuple[Any, Any]:
+    """Collective. B, and the nested [[matrix, B'], [B, 0]]."""
+    lower, upper = rows.matrix(layout, conditions), layout.matrix(rows, conditions.transposed)
+    zero = rows.matrix(rows, Sparse.pairs(conditions.rows, conditions.rows, 0.0))
+    nested = PETSc.Mat().createNest([[matrix, upper], [lower, zero]], comm=layout.team.comm)
+    nested.assemble()
+    return lower, layout.workspace.keep(nested)
+
+
+class Saddle:
+    """The two splits are named `u` and `multiplier`."""
+
+    method = "saddle"
+
+    def __init__(self, augmented: Augmented, preconditioner: str, settings: Solver) -> None:
+        """Collective."""
+        self._augmented = augmented
+        operator, rows, conditions = augmented.operator, augmented.rows, augmented.free_conditions
+        layout, workspace = operator.layout, operator.layout.workspace
+        _, matrix = nest(layout, rows, operator.matrix, conditions)
+        is_void = augmented.weights == 0
+        schur = np.where(is_void, 1, augmented.scales**2 / np.where(is_void, 1, augmented.weights))
+        whole = Layout(workspace, layout.size + rows.size)
+        self.krylov = Krylov(whole, matrix, np.concatenate([operator.diagonal, schur]), settings)
+
+        pc = self.krylov.pc
+        pc.setType("fieldsplit")
+        splits = [workspace.keep(each) for side in matrix.getNestISs() for each in side]
+        pc.setFieldSplitIS(("u", splits[0]), ("multiplier", splits[1]))
+        workspace.set_options(_OPTIONS)
+        self.krylov.ksp.setFromOptions()
+        if pc.getType() == "fieldsplit":
+            if not PETSc.Options().hasName("pc_fieldsplit_schur_precondition"):
+                estimate = rows.matrix(rows, Sparse.pairs(conditions.rows, conditions.rows, -schur))
+                pc.setFieldSplitSchurPreType(SchurPreType.USER, estimate)
+            pc.setUp()
+            inner = [workspace.keep(each) for each in pc.getFieldSplitSubKSP()][0]  # noqa: RUF015
+            configure(workspace.keep(inner.getPC()), preconditioner, augmented.system, operator)
+            inner.setFromOptions()
+
+    def solve(self, data: Data, guess: Floats | None = None) -> Solution:
+        """Collective."""
+        augmented = self._augmented
+        load, gaps = augmented.right_sides(data)
+        if guess is not None:
+            guess = np.concatenate([augmented.reduction.free_part(guess), 0 * gaps])
+        both, convergence = self.krylov.solve(
+            np.concatenate([load, augmented.scales * gaps]), guess
+        )
+        free, multipliers = np.split(both, [len(load)])
+        return augmented.solution(data, free, augmented.scales * multipliers, convergence)

@@ -1,0 +1,81 @@
+"""From a system and the [solver] table to a solver that is ready for right-hand sides."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ddmortar.arrays import Floats
+from ddmortar.case.schema import Case
+from ddmortar.errors import InputError
+from ddmortar.fem.assemble import assemble_matrix
+from ddmortar.fem.matrix_free import MatrixFree
+from ddmortar.parallel.petsc import Layout, PETSc, Workspace, parse_options
+from ddmortar.progress import Progress
+from ddmortar.solvers.augmented import Augmented
+from ddmortar.solvers.condensed import Condensed
+from ddmortar.solvers.elimination import Elimination
+from ddmortar.solvers.factorised import Factorised
+from ddmortar.solvers.operators import Operator, Volume
+from ddmortar.solvers.preconditioners import choose
+from ddmortar.solvers.rules import system_rules
+from ddmortar.solvers.saddle import Saddle
+from ddmortar.solvers.system import Data, Solution, System
+
+
+class LinearSolver:
+    """Attributes:
+    method, preconditioner: those that are used, which can differ from those asked for.
+    """
+
+    def __init__(
+        self, workspace: Workspace, case: Case, system: System, progress: Progress
+    ) -> None:
+        """Collective."""
+        self._case, self._progress = case, progress
+        with progress.stage("assemble"):
+            workspace.set_options(parse_options(case.solver.options))
+            self.layout = Layout(workspace, len(system.fixed), system.space.components)
+            choice = choose(system, self.layout, case.solver)
+            build = MatrixFree if choice.is_matrix_free else assemble_matrix
+            volume = build(system.space.nodes, system.laws, system.space.components)
+        with progress.stage("solve"), self._blaming_options():
+            self.preconditioner = choice.preconditioner
+            self._solver = self._build(system, volume)
+            self.krylov = self._solver.krylov
+            self.krylov.ksp.setUp()
+        self.method = self._solver.method
+
+    def solve(self, data: Data, guess: Floats | None = None) -> Solution:
+        """Collective."""
+        with self._progress.stage("solve"), self._blaming_options():
+            return self._solver.solve(data, guess)
+
+    def _build(self, system: System, volume: Volume) -> Condensed | Factorised | Saddle:
+        layout, settings, constraints = self.layout, self._case.solver, system.constraints
+        team = layout.team
+        is_tied = team.any(len(constraints.pivots))
+        can_condense = not team.any((constraints.pivots < 0).any())
+        if can_condense and (settings.method == "condensed" or not is_tied):
+            elimination = Elimination(layout, system, constraints)
+            if elimination.settles and (constraints.is_diagonal or not is_tied):
+                rules = system_rules(team, system, constraints)
+                operator = Operator(layout, volume, system.extra, rules, elimination)
+                return Condensed(system, operator, self.preconditioner, settings)
+            if elimination.settles:
+                return Factorised(
+                    Augmented(layout, system, volume), elimination, self.preconditioner, settings
+                )
+        return Saddle(Augmented(layout, system, volume), self.preconditioner, settings)
+
+    @contextmanager
+    def _blaming_options(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            if not self._case.solver.options:
+                raise
+            lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()[1:]]
+            cause = " ".join(line for line in lines if "() at " not in line and "http" not in line)
+            raise InputError(
+                f"{self._case.label}: PETSc fails with the options '{self._case.solver.options}': "
+                f"{cause}; correct or remove them"
+            ) from None

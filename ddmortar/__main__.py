@@ -1,0 +1,5 @@
+import sys
+
+from ddmortar.cli.main import main
+
+sys.exit(main())

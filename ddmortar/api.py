@@ -1,0 +1,152 @@
+"""The Python API. Every function is collective on its communicator, and raises on every rank."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ddmortar.arrays import Floats, Ints
+from ddmortar.case.loading import build_case, load_case
+from ddmortar.case.schema import Case
+from ddmortar.convergence import run_study
+from ddmortar.homogenization import homogenize_case
+from ddmortar.inspection import check_case
+from ddmortar.mesh.domain import build_domain
+from ddmortar.model import Model
+from ddmortar.outcome import Outcome
+from ddmortar.parallel.petsc import open_workspace
+from ddmortar.parallel.team import Team
+from ddmortar.progress import Progress
+from ddmortar.results.fields import derived_fields
+from ddmortar.simulation import prepare_kernels, simulate
+from ddmortar.solvers.export import Matrices, export_matrices
+from ddmortar.transient import time_rate
+
+__all__ = ["Matrices", "Multiplier", "Result", "check", "homogenize", "matrices", "solve", "study"]
+
+CaseLike = Case | Mapping[str, Any] | str | os.PathLike[str]
+Folder = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """The flow from the first subdomain to the second, as its mean on each non-mortar facet.
+
+    Attributes:
+        points: (facets, dimension) centres.
+        measures: (facets,) tied lengths or areas.
+        values: (facets,), or (facets, dimension) tractions.
+    """
+
+    between: tuple[str, str]
+    points: Floats
+    measures: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Result:
+    """`summary` and `probes` are the same on all ranks; the arrays are this rank's share.
+
+    Attributes:
+        summary: as in summary.json.
+        points: (nodes, dimension). A node of a subdomain is on exactly one rank.
+        values: (nodes,), or (nodes, dimension) displacements.
+        subdomains: (nodes,) indices of summary["subdomains"].
+        cell_data: "centre", "subdomain", and "flux" or "stress" and "von_mises", each (cells, ...).
+    """
+
+    summary: dict[str, Any]
+    probes: dict[str, Any]
+    points: Floats
+    values: Floats
+    subdomains: Ints
+    cell_data: dict[str, Floats]
+    multipliers: list[Multiplier]
+
+
+def solve(case: CaseLike, *, comm: Any = None, out: Folder = None, resume: bool = False) -> Result:
+    """Solve a case. With `out`, also write the files that `ddmortar run` writes."""
+    with _started(case, comm) as (loaded, progress):
+        return _result(simulate(loaded, progress, _path(out), resume))
+
+
+def check(case: CaseLike, *, comm: Any = None, out: Folder = None) -> dict[str, Any]:
+    """What `ddmortar check` finds, as in check.json."""
+    with _started(case, comm) as (loaded, progress):
+        return check_case(loaded, progress, _path(out))
+
+
+def study(
+    case: CaseLike, levels: int, *, comm: Any = None, out: Folder = None
+) -> list[dict[str, Any]]:
+    """The rows of `ddmortar study`, as in study.csv."""
+    with _started(case, comm) as (loaded, progress):
+        return run_study(loaded, levels, progress, _path(out))
+
+
+def homogenize(case: CaseLike, *, comm: Any = None) -> Floats:
+    """The effective conductivity, or the effective stiffness in Voigt's order."""
+    with _started(case, comm) as (loaded, progress):
+        return np.array(homogenize_case(loaded, progress, None)["tensor"])
+
+
+@contextmanager
+def matrices(case: CaseLike, *, comm: Any = None) -> Iterator[Matrices]:
+    """The saddle point system as PETSc objects, which are destroyed when the block ends."""
+    with _started(case, comm) as (loaded, progress), open_workspace(progress.team) as workspace:
+        prepare_kernels(progress)
+        model = Model(build_domain(loaded, progress.team), progress, time_rate(loaded))
+        yield export_matrices(workspace, model.system(), model.data())
+
+
+@contextmanager
+def _started(case: CaseLike, comm: Any) -> Iterator[tuple[Case, Progress]]:
+    # A communicator of our own keeps our messages apart from the caller's.
+    own = (MPI.COMM_WORLD if comm is None else comm).Dup()
+    try:
+        with (team := Team(own)).guard():
+            if isinstance(case, Mapping):
+                case = build_case(case)
+            yield (case if isinstance(case, Case) else load_case(os.fspath(case))), Progress(team)
+    finally:
+        own.Free()
+
+
+def _path(folder: Folder) -> Path | None:
+    return None if folder is None else Path(folder)
+
+
+def _squeezed(values: Floats) -> Floats:
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _result(outcome: Outcome) -> Result:
+    model = outcome.model
+    nodes, own = model.space.nodes, ~model.space.is_copy
+    subdomains = np.empty(len(nodes), int)
+    for block, _, numbers in nodes:
+        subdomains[numbers] = block.subdomain
+    multipliers = [
+        Multiplier(
+            tuple(outcome.seams[flow.seam.side.contact]["between"]),
+            flow.seam.skin.facets.centres[:, : model.domain.dimension],
+            flow.measures,
+            _squeezed(flow.means),
+        )
+        for flow in outcome.flows
+    ]
+    return Result(
+        outcome.summary,
+        outcome.summary["probes"],
+        nodes.positions[own],
+        _squeezed(outcome.values[own]),
+        subdomains[own],
+        derived_fields(nodes, model.laws, outcome.values),
+        multipliers,
+    )

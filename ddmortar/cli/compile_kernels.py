@@ -1,0 +1,23 @@
+"""`ddmortar compile`: fill the cache of compiled kernels."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ddmortar.parallel.team import Team
+
+SUMMARY = "compile the kernels now, so that the first run need not"
+EXAMPLES = "The cache is in the package, or else in the user's cache folder or NUMBA_CACHE_DIR."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def execute(arguments: argparse.Namespace, team: "Team") -> None:
+    from ddmortar.cli.terminal import open_terminal
+    from ddmortar.simulation import prepare_kernels
+
+    with open_terminal(team) as terminal:
+        prepare_kernels(terminal)
+        terminal.say("The kernels are ready")

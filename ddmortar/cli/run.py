@@ -1,0 +1,65 @@
+"""`ddmortar run`: solve a case."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ddmortar.cli.options import add_case_arguments, add_out_argument, load_from, out_folder
+
+if TYPE_CHECKING:
+    from ddmortar.cli.terminal import Terminal
+    from ddmortar.parallel.team import Team
+
+SUMMARY = "solve a case and write its results"
+EXAMPLES = """\
+examples:
+  mpirun -n 8 ddmortar run cubes --refine 3
+  ddmortar run case.toml --out results/fine --order 2 --set solver.method=saddle
+  ddmortar run case.toml -- -ksp_monitor -pc_type gamg      options after -- go to PETSc
+"""
+_ERRORS = {"l2": "L2 error", "h1": "H1 error", "multiplier": "multiplier error"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case_arguments(parser)
+    add_out_argument(parser)
+    parser.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
+
+
+def execute(arguments: argparse.Namespace, team: "Team") -> None:
+    from ddmortar.case.loading import find_case
+    from ddmortar.cli.terminal import open_terminal
+    from ddmortar.results.provenance import changed_meshes
+    from ddmortar.simulation import simulate
+
+    case = load_from(arguments, team)
+    out = out_folder(arguments, case)
+    with open_terminal(team) as terminal:
+        terminal.say(f"{case.title or case.name}, on {team.size} rank{'s' * (team.size > 1)}")
+        if team.rank == 0:
+            changed = changed_meshes(find_case(arguments.case), case)
+            terminal.warn([f"{path} has changed since this case was run" for path in changed])
+        summary = simulate(case, terminal, out, arguments.resume).summary
+        _show(terminal, summary)
+        terminal.say(f"Results are in {out}")
+        terminal.warn(summary["warnings"])
+
+
+def _show(terminal: "Terminal", summary: dict[str, Any]) -> None:
+    from ddmortar.cli.terminal import seam_rows
+
+    terminal.table(
+        ["interface", "non-mortar", "measure", "flux"], seam_rows(summary, ["measure", "flux"])
+    )
+    terminal.table(["support", "reaction"], list(summary["reactions"].items()))
+    terminal.table(["probe", "u"], list(summary["probes"].items()))
+    counts = ["cells", "unknowns", "multipliers"]
+    errors = {_ERRORS[key]: f"{value:.5e}" for key, value in summary["errors"].items()}
+    terminal.table([*counts, *errors], [[*(summary[key] for key in counts), *errors.values()]])
+    solver, timings = summary["solver"], summary["timings"]
+    terminal.say(
+        f"\n{solver['method'].capitalize()} solve, {solver['preconditioner']}: {solver['iterations']} "
+        f"iteration{'s' * (solver['iterations'] != 1)} to a residual of {solver['residual']:.1e}"
+    )
+    terminal.say(
+        "Seconds: " + ", ".join(f"{stage} {value:.2f}" for stage, value in timings.items())
+    )

@@ -1,0 +1,150 @@
+"""The files of a run. Every rank writes into a staging folder, which rank 0 then publishes."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ddmortar.errors import InputError
+from ddmortar.outcome import Outcome
+from ddmortar.parallel.team import Team
+from ddmortar.progress import Progress
+from ddmortar.results import report
+from ddmortar.results.fields import facet_grid, solution_grid, visible_polygons, write_grid
+from ddmortar.results.folder import OutputFolder, writing
+from ddmortar.results.provenance import PROVENANCE, RESOLVED, write_provenance
+
+SUMMARY = "summary.json"
+RUN_FILES = [SUMMARY, RESOLVED, PROVENANCE, "report.html", "solution.pvtu", "interfaces.pvtu"]
+RUN_FILES += [f"{name}_[0-9][0-9][0-9][0-9]*.vtu" for name in ("solution", "interfaces")]
+
+
+class Output:
+    """An output folder as all ranks see it."""
+
+    def __init__(self, team: Team, path: Path, folder: OutputFolder | None) -> None:
+        """Collective."""
+        self.team, self.path, self._folder = team, path, folder
+        self.staging: Path = team.broadcast(folder.staging if folder else path)
+        if not self.staging.is_dir():
+            raise InputError(
+                f"{path}: rank {team.rank} cannot see this folder; choose an --out that all share"
+            )
+        team.agree()
+
+    def write_text(self, name: str, text: str) -> None:
+        """Stage rank 0's text."""
+        if self.team.rank == 0:
+            with writing(self.staging / name):
+                (self.staging / name).write_text(text, "utf-8")
+
+    def write_json(self, name: str, content: Any) -> None:
+        self.write_text(name, json.dumps(content, indent=2) + "\n")
+
+    def publish(self, last: str, discard: list[str] | None = None) -> None:
+        """Collective. Move the staged files into place, and `last` after the others."""
+        self.team.agree()
+        if self._folder:
+            self._folder.publish(last)
+            self._folder.discard(discard or [])
+        self.team.agree()
+
+    def notes(self) -> list[str]:
+        """On rank 0, the files that the user had edited and that were kept under other names."""
+        kept = self._folder.kept if self._folder else {}
+        return [f"{old} had been edited, and is kept as {new}" for old, new in kept.items()]
+
+
+@contextmanager
+def open_output(
+    team: Team, path: Path | None, files: list[str], resume: bool = False
+) -> Iterator[Output | None]:
+    """Collective. Claims the folder before any work, for files that match these patterns."""
+    with ExitStack() as stack, team.guard():
+        folder = None
+        if path is not None and team.rank == 0:
+            folder = stack.enter_context(OutputFolder(path, resume=resume))
+            folder.reserve(files)
+        yield None if path is None else Output(team, path, folder)
+
+
+def write_results(
+    output: Output, outcome: Outcome, progress: Progress, discard: list[str] | None = None
+) -> None:
+    """Collective."""
+    model, team = outcome.model, output.team
+    case = model.case
+    with progress.stage("output"):
+        if case.output.fields:
+            write_grid(
+                team,
+                output.staging,
+                "solution",
+                solution_grid(model.space.nodes, model.laws, outcome.values),
+            )
+            write_grid(
+                team, output.staging, "interfaces", facet_grid(list(_interface_fields(outcome)))
+            )
+        if team.rank == 0:
+            write_provenance(output.staging, case, team.size)
+        sketches = team.gather(_sketch(outcome)) if case.output.report else []
+        work = team.gather(model.space.size)
+    summary = outcome.finish(progress.timings())
+    if sketches:
+        page = report.render_report(
+            summary,
+            sketches,
+            title=case.title or case.name,
+            field_name="u" if model.space.components == 1 else "|u|",
+            residuals=outcome.solution.convergence.history,
+            rank_work=work,
+        )
+        output.write_text("report.html", page)
+    output.write_json(SUMMARY, summary)
+    output.publish(SUMMARY, discard)
+    for note in output.notes():
+        progress.note(note)
+
+
+def _interface_fields(outcome: Outcome) -> Iterator[tuple[Any, dict[str, Any]]]:
+    numbers = {contact: index for index, contact in enumerate(outcome.seams)}
+    for flow in outcome.flows:
+        index = np.full(len(flow.means), numbers[flow.seam.side.contact], np.int32)
+        means = flow.means[:, 0] if flow.means.shape[1] == 1 else flow.means
+        yield (
+            flow.seam.skin.facets,
+            {"multiplier": means, "measure": flow.measures, "interface": index},
+        )
+
+
+def _sketch(outcome: Outcome) -> report.Sketch:
+    model, values = outcome.model, outcome.values
+    nodes, dimension = model.space.nodes, model.domain.dimension
+    polygons = list(visible_polygons(nodes))
+    rings = np.concatenate([np.empty((0, 4), int), *(each for _, each in polygons)])
+    subdomains = np.concatenate(
+        [np.empty(0, int), *(np.full(len(each), i) for i, each in polygons)]
+    )
+    shown = values[rings, 0] if values.shape[1] == 1 else np.linalg.norm(values[rings], axis=2)
+    count = len(outcome.summary["interfaces"])
+    seams = [
+        (f.corners[:, [0, 1, 3, 2], :dimension], d["interface"])
+        for f, d in _interface_fields(outcome)
+    ]
+    seams = [
+        (np.empty((0, 4, dimension)), np.empty(0, int)),
+        *(s for s in seams if s[1][0] < count),
+    ]
+    corners, index = map(np.concatenate, zip(*seams, strict=True))
+    surface = report.Surface(
+        nodes.positions[rings],
+        subdomains,
+        shown if model.case.output.fields else None,
+        corners,
+        index,
+    )
+    centres = np.array([part.bounds.mean(axis=0) for part in model.domain.parts])
+    return report.sketch(surface, model.domain.bounds, centres, model.team.sum(len(rings)))

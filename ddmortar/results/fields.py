@@ -1,0 +1,97 @@
+"""Fields as grids for VTK, and as surfaces for the report."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ddmortar.arrays import Floats, Ints
+from ddmortar.fem import lanes
+from ddmortar.fem.basis import dense_basis
+from ddmortar.fem.facets import Facets
+from ddmortar.fem.mapping import chunks
+from ddmortar.mesh.cells import FACET_CELLS
+from ddmortar.mesh.mesh import CUT
+from ddmortar.mesh.nodes import Nodes
+from ddmortar.parallel.addresses import groups
+from ddmortar.parallel.team import Team
+from ddmortar.physics.material import Material
+from ddmortar.results.vtk import Grid, describe, write_index, write_piece
+
+
+def write_grid(team: Team, folder: Path, name: str, grid: Grid | None) -> None:
+    """Collective. `name`.pvtu, and a piece for each rank that has a grid."""
+    piece = f"{name}_{team.rank:04d}.vtu"
+    if grid is not None:
+        write_piece(folder / piece, grid)
+    pieces = [each for each in team.gather(grid and (piece, describe(grid))) if each]
+    if team.rank == 0:
+        write_index(
+            folder / f"{name}.pvtu", [p for p, _ in pieces], pieces[0][1] if pieces else None
+        )
+
+
+def derived_fields(nodes: Nodes, laws: list[Material], values: Floats) -> dict[str, Floats]:
+    """Each cell's centre and subdomain, and what follows there from `values` (nodes, components)."""
+    parts: dict[str, list[Floats]] = {}
+    for (block, order, numbers), law in zip(nodes, laws, strict=True):
+        basis = dense_basis(block.cell, order, 0)
+        for chunk in chunks(nodes.mesh, block, 0):
+            gradients = basis.gradients(lanes.gather(values, numbers[chunk.cells]))
+            fields = law.derived_fields(
+                chunk.points, lanes.product(gradients, chunk.inverse, False)
+            )
+            subdomain = np.full(len(chunk.weights), block.subdomain, np.int32)
+            for name, field in {"centre": chunk.points.T, "subdomain": subdomain, **fields}.items():
+                parts.setdefault(name, []).append(field)
+    return {name: np.concatenate(each) for name, each in parts.items()}
+
+
+def solution_grid(nodes: Nodes, laws: list[Material], values: Floats) -> Grid | None:
+    """None for a rank without cells."""
+    if not nodes.mesh.blocks:
+        return None
+    points, shown = nodes.positions.copy(), values.copy()
+    for block, order, numbers in nodes:
+        if order > 2:  # VTK's nodes are equidistant
+            table = block.cell.basis(order, block.cell.lattice(order))
+            points[numbers], shown[numbers] = (
+                table @ nodes.positions[numbers],
+                table @ values[numbers],
+            )
+    cell_data = derived_fields(nodes, laws, values)
+    del cell_data["centre"]
+    blocks = [(block.cell.name, order, numbers) for block, order, numbers in nodes]
+    return Grid(points, blocks, {"u": shown[:, 0] if shown.shape[1] == 1 else shown}, cell_data)
+
+
+def facet_grid(parts: list[tuple[Facets, dict[str, Floats]]]) -> Grid | None:
+    """Facets with their cell data."""
+    if not parts:
+        return None
+    facets = Facets.join([each for each, _ in parts])
+    by_kind = list(groups(facets.kinds))
+    order = np.concatenate([members for _, members in by_kind])
+    return Grid(
+        facets.corners.reshape(-1, 3),
+        [
+            (FACET_CELLS[kind].name, 1, 4 * own[:, None] + np.arange(kind + 2))
+            for kind, own in by_kind
+        ],
+        cell_data={
+            name: np.concatenate([data[name] for _, data in parts])[order] for name in parts[0][1]
+        },
+    )
+
+
+def visible_polygons(nodes: Nodes) -> Iterator[tuple[int, Ints]]:
+    """Subdomains and (polygons, 4) nodes in cyclic order: cells in 2D, outer facets in 3D."""
+    for block, _, numbers in nodes:
+        if nodes.mesh.dimension == 2:
+            yield block.subdomain, numbers[:, _ring(list(range(len(block.cell.vertices))))]
+        for side, cells, roots in block.sides() if nodes.mesh.dimension == 3 else ():
+            yield block.subdomain, numbers[cells[roots != CUT]][:, _ring(block.cell.facets[side])]
+
+
+def _ring(vertices: list[int]) -> list[int]:
+    return [vertices[min(index, len(vertices) - 1)] for index in (0, 1, 3, 2)]

@@ -26,7 +26,7 @@ def smooth_faces(overlaps: Overlaps, faces: Ints) -> Iterator[Ints]:
     solid = set(faces[overlaps.own_facet[overlaps.areas > SLIVER * smaller]].tolist())
     covered = np.unique(overlaps.own_facet)
     for label, members in groups(faces[covered]):
-        if label in solid:
+        if label in solid or not solid:
             yield covered[members]
 
 
@@ -57,7 +57,7 @@ def choose_carriers(
         coverage: (nodes,) how much of each node's function is, on its best facet.
         taken: the nodes that carry a multiplier of another face.
     """
-    usable = (coverage >= min(0.25, 0.9 * coverage.max())) & ~fixed
+    usable = (coverage >= 0.25 * coverage.max()) & ~fixed
     carriers = usable & ~contested & ~taken
     solid = np.flatnonzero(shares >= 0.1 * shares.max())
     for spare in (usable & ~taken, usable):

@@ -22,6 +22,7 @@ from ddmortar.physics.boundary import Exposure
 from ddmortar.physics.selection import SLIVER
 
 NOT_PERIODIC = -1
+_ROUND_OFF = 1e-10  # of a facet
 
 
 class Contact(NamedTuple):
@@ -136,7 +137,7 @@ class Contacts:
             here = own[here]
             mine, theirs = self.boxes[here] + shift, self.boxes[there]
             common = np.minimum(mine[:, 1], theirs[:, 1]) - np.maximum(mine[:, 0], theirs[:, 0])
-            least = 1e-6 * np.minimum(self._margins[here], self._margins[there])
+            least = _ROUND_OFF * np.minimum(self._margins[here], self._margins[there])
             wide = (common > least[:, None]).sum(axis=1) >= self.domain.dimension - 1
             for a, b in zip(here[wide].tolist(), there[wide].tolist(), strict=True):
                 if period != NOT_PERIODIC:
@@ -168,14 +169,27 @@ class Contacts:
                 self.surfaces[side.own], other, chosen, self.tolerance(side.contact)
             )
             by_skin.setdefault(side.own, {})[side] = Cover(other, found)
-        covers = {
-            s: c for own in by_skin.values() for s, c in _nearest_layer(own).items() if _is_solid(c)
-        }
+        covers = dict(pair for own in by_skin.values() for pair in self._real(_nearest_layer(own)))
         homes = ((self.domain.parts[side.other].home, side.opposite) for side in covers)
         for side in sorted(set(self.domain.team.deliver(homes)) & set(covers)):
             entry, _ = self.entry(side.contact)
             (self.covers if entry is None or entry.tied else self.released)[side] = covers[side]
         return nearby
+
+    def _real(self, covers: dict[Side, Cover]) -> Iterator[tuple[Side, Cover]]:
+        """Of one skin's covers, the solid ones and the slivers that complete them.
+
+        Where four parts meet almost in a line, the flow through the sliver belongs to the patch
+        test. Elsewhere a sliver is noise: it would join parts that share an edge, or bridge a layer.
+        """
+        solid = {side: cover for side, cover in covers.items() if _is_solid(cover)}
+        yield from solid.items()
+        if solid and not any(side.contact in self.entries for side in covers):
+            is_tied = sum(cover.overlaps.shares for cover in solid.values()) > 0.5
+            for side, cover in covers.items():
+                found = cover.overlaps.only(is_tied[cover.overlaps.own_facet])
+                if side not in solid and found.shares.max() > _ROUND_OFF:
+                    yield side, Cover(cover.other, found)
 
     def _refuse_unmet(self) -> None:
         case, team = self.domain.case, self.domain.team

@@ -23,7 +23,7 @@ from ddmortar.mortar.spaces.fitting import best_facets, hand_out, polynomials, r
 from ddmortar.parallel.addresses import groups
 
 _WHOLE = 0.99
-_EXACT = 1e-12
+_EXACT = 1e-11
 
 
 class Dual(MultiplierSpace):

@@ -15,7 +15,7 @@ from benchmarks.problems import PROBLEMS, TARGETS, Problem
 from benchmarks.tables import against, print_table
 
 # The meshes differ, so the probes agree only to the discretisation error, which grows as h^2.
-PROBE_TOLERANCE = 0.01
+PROBE_TOLERANCE = 0.002
 
 
 def compare(name: str, settings: Settings) -> dict[str, Record]:

@@ -36,7 +36,7 @@ class Model:
     def __init__(self, domain: Domain, progress: Progress, rate: float = 0.0) -> None:
         """Collective. `rate` is the factor on the new solution in the time derivative."""
         self.domain, self.case, self.team = domain, domain.case, domain.team
-        self.warnings: list[str] = []
+        self.warnings = [warning for part in domain.parts for warning in part.warnings]
         with progress.stage("interfaces"):
             self.materials = Materials(domain, rate)
             self.space = build_space(domain, domain.solution_nodes(), self.materials.components)

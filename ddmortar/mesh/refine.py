@@ -91,9 +91,16 @@ def _ways(mesh: Mesh, block: Block) -> Ints:
         return np.zeros(len(block), int)
     signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
     corners = mesh.points[block.vertices]
-    lengths = np.linalg.norm(signs @ (corners - corners[:, :1]), axis=2)
-    # Round-off must not decide between equals.
-    return (lengths * [1, 1 + 1e-6, 1 + 2e-6]).argmin(axis=1)
+    diagonals = signs @ (corners - corners[:, :1])
+    lengths = np.linalg.norm(diagonals, axis=2)
+    # In a box's tetrahedron two diagonals tie. Only the one that runs more along the longest edge
+    # gives children like their parent; the other flattens stretched cells level by level.
+    first, second = np.triu_indices(4, 1)
+    edges = corners[:, first] - corners[:, second]
+    squares = (edges**2).sum(axis=2)
+    longest = edges[np.arange(len(edges)), (squares * (1 + 1e-10 * np.arange(6))).argmax(axis=1)]
+    along = np.abs(np.einsum("cdi,ci->cd", diagonals, longest)) / squares.max(axis=1)[:, None]
+    return (lengths * (1 - 1e-3 * along + 1e-9 * np.arange(3))).argmin(axis=1)
 
 
 def _middles(cell: Cell, names: tuple[str, ...]) -> Floats:

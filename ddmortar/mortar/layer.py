@@ -18,7 +18,7 @@ from ddmortar.mortar.sides import Traits
 from ddmortar.mortar.tie import Tie, row_maxima
 from ddmortar.parallel.sparse import Sparse
 
-_STIFF = 1.0  # conductance over that of a layer of cells
+_STIFF = 50.0  # conductance over that of a layer of cells; both forms take as many iterations here
 
 
 def is_soft(seam: Seam, traits: tuple[Traits, Traits]) -> bool:

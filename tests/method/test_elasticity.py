@@ -124,15 +124,16 @@ def rings(refine, order=1):
 
 
 def test_a_rigid_rotation_gives_a_falling_stress_across_a_curved_interface():
+    """The gap is of order h^2, so the largest strain is of order h."""
     boundary = [{"where": "x^2 + y^2 < 1.01", "value": ["-0.1*y", "0.1*x"]}]
     results = [ddmortar.solve(rings(level) | {"boundary": boundary}) for level in range(4)]
-    assert fitted_rate([np.abs(each.cell_data["stress"]).max() for each in results]) > 1
+    assert fitted_rate([np.abs(each.cell_data["stress"]).max() for each in results]) > 0.9
 
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_thick_tube_under_pressure_converges_to_lames_solution(order):
     radial = "(1.3 / 200 / 3) * (0.4 + 4 / (x^2 + y^2))"
-    case = rings(1, order)
+    case = rings(2, order)
     case["problem"]["exact"] = u = [f"x * {radial}", f"y * {radial}"]
     case["boundary"] = [
         {"where": "x^2 + y^2 < 1.01", "pressure": 1},

@@ -13,12 +13,29 @@ from ddmortar.case.paths import fold
 from ddmortar.case.schema import Case, Subdomain
 from ddmortar.errors import InputError, suggest
 from ddmortar.mesh.box import box_mesh
-from ddmortar.mesh.file_cells import make_block
+from ddmortar.mesh.file_cells import ease_folds, make_block
 from ddmortar.mesh.mesh import Block, Mesh
 from ddmortar.mesh.nodes import number_facets
 from ddmortar.mesh.readers import from_meshio, read_mesh
 from ddmortar.mesh.readers.contents import MeshContents
 from ddmortar.parallel.addresses import groups
+
+RING = [[0, 1], [1, 3], [3, 2], [2, 0]]  # the edges of a facet with four corners
+
+
+@dataclass(frozen=True)
+class NodeSet:
+    """What a named set of nodes holds of a body, besides whole facets.
+
+    Attributes:
+        points: (points, dimension).
+        edges: (edges, 2, dimension), the ends of the boundary's edges that join two of them.
+        inner: (0 or 1, dimension), one that is not on the boundary.
+    """
+
+    points: Floats
+    edges: Floats
+    inner: Floats
 
 
 @dataclass
@@ -28,15 +45,18 @@ class Body:
     Attributes:
         order: the order of the file's cells.
         surfaces: for each name, a mask of the root facets.
-        node_sets: for each name, (points, dimension) positions.
         regions: for each name, a mask of the cells of all blocks, end to end.
+        eased: the root facets on which mid-side nodes may have left the true surface.
+        warnings: what was mended.
     """
 
     mesh: Mesh
     order: int
     surfaces: dict[str, Bools]
-    node_sets: dict[str, Floats] = field(default_factory=dict)
+    node_sets: dict[str, NodeSet] = field(default_factory=dict)
     regions: dict[str, Bools] = field(default_factory=dict)
+    eased: Bools | bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def matching(name: str, known: Iterable[str]) -> list[str]:
@@ -76,6 +96,7 @@ def file_bodies(case: Case, entry: Subdomain) -> list[Body]:
     starts = offsets([len(nodes) for _, nodes in contents.cells])
     chosen = _part(case, entry, contents, starts[-1])
 
+    is_eased = ease_folds(points, contents.cells)
     blocks, orders, file_cells = [], [], []
     for (kind, nodes), start in zip(contents.cells, starts, strict=False):
         if len(cells := np.flatnonzero(chosen[start : start + len(nodes)])):
@@ -89,16 +110,35 @@ def file_bodies(case: Case, entry: Subdomain) -> list[Body]:
     members: dict[int, list[tuple[int, Ints]]] = {}
     for index, block_labels in enumerate(labels):
         centres = whole.centres(whole.blocks[index])
-        for body, cells in groups(block_labels):
-            members.setdefault(body, []).append((index, cells[_z_order(centres[cells])]))
+        for number, cells in groups(block_labels):
+            members.setdefault(number, []).append((index, cells[_z_order(centres[cells])]))
     names = _Names(contents, points)
     bodies = []
     for _, parts in sorted(members.items()):
         own = [whole.blocks[index].subset(cells) for index, cells in parts]
         cells = np.concatenate([file_cells[index][cells] for index, cells in parts])
         order = max(orders[index] for index, _ in parts)
-        bodies.append(names.body(whole, _numbered_roots(own), cells, order))
+        body = names.body(whole, _numbered_roots(own), cells, order)
+        bodies.append(_with_easing(body, own, is_eased, points, label))
     return bodies
+
+
+def _with_easing(
+    body: Body, blocks: list[Block], is_eased: Bools, points: Floats, label: str
+) -> Body:
+    """`blocks` are the body's, with the file's numbers for `points`."""
+    cells = [block.vertices[is_eased[block.vertices].all(axis=1)] for block in blocks]
+    if not any(map(len, cells)):
+        return body
+    first = next(each[0] for each in cells if len(each))
+    warning = (
+        f"{label}: curved cells fold over, as at {format_point(points[first].mean(axis=0))}, so "
+        "their mid-side nodes were moved toward the straight edges; to keep the true shape, "
+        "mesh more finely there or let the mesher optimise its high-order cells"
+    )
+    corners = root_corners(blocks)
+    eased = (is_eased[corners] & (corners >= 0)).sum(axis=1) >= 2
+    return replace(body, eased=eased, warnings=(warning,))
 
 
 def _spread(indices: Ints) -> Ints:
@@ -187,6 +227,12 @@ def root_corners(blocks: list[Block]) -> Ints:
     return corners
 
 
+def repeat_last(corners: Ints) -> Ints:
+    """`root_corners` with each facet's last corner in place of the padding."""
+    last = np.minimum(np.arange(4), (corners >= 0).sum(axis=1, keepdims=True) - 1)
+    return np.take_along_axis(corners, last, axis=1)
+
+
 def _signatures(corners: Ints) -> Ints:
     """One value for each facet, whatever the order of its corners."""
     return np.ascontiguousarray(np.sort(corners, axis=1), np.int32).view("V16").ravel()
@@ -209,11 +255,19 @@ class _Names:
         node_sets = {}
         own_nodes = self._nodes_of(cells) if self._node_sets else cells[:0]
         for name, nodes in self._node_sets.items():
-            node_sets[name] = self._points[np.intersect1d(nodes, own_nodes)]
+            node_sets[name] = self._node_set(np.intersect1d(nodes, own_nodes), blocks, corners)
             if name not in surfaces:
                 surfaces[name] = (np.isin(corners, nodes) | (corners < 0)).all(axis=1)
         regions = {name: np.isin(cells, each) for name, each in self._regions.items()}
         return Body(whole.with_blocks(blocks), order, surfaces, node_sets, regions)
+
+    def _node_set(self, nodes: Ints, blocks: list[Block], corners: Ints) -> NodeSet:
+        is_vertex = np.any([np.isin(nodes, block.vertices) for block in blocks], axis=0)
+        inner = nodes[is_vertex & ~np.isin(nodes, corners)]
+        filled = repeat_last(corners)
+        ends = filled[~np.isin(filled, nodes).all(axis=1)][:, RING].reshape(-1, 2)
+        ends = ends[np.isin(ends, nodes).all(axis=1) & (ends[:, 0] != ends[:, 1])]
+        return NodeSet(self._points[nodes], self._points[ends], self._points[inner[:1]])
 
     def _nodes_of(self, cells: Ints) -> Ints:
         found, start = [], 0

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ddmortar.arrays import Floats, Ints, format_point
+from ddmortar.arrays import Bools, Floats, Ints, format_point
 from ddmortar.errors import InputError
 from ddmortar.mesh import cells as reference
 from ddmortar.mesh.cells import Cell, bulge_completion
@@ -25,7 +25,59 @@ _VTK_NODES = {
 }
 # Mid-side nodes this close to straight, relative to the cell's thinnest edge, were only rounded.
 _STRAIGHT = 1e-4
+# Of its edge. A mid-side node that is further off belongs to another edge, and is not eased.
+_MISPLACED = 0.4
+_EASING = (0.7, 0.7, 0.5, 0.5, 0.0, 0.0, 0.0, 0.0)  # what each round leaves of a bulge
 _CHUNK = 20_000
+
+
+def ease_folds(points: Floats, cells: list[tuple[str, Ints]]) -> Bools:
+    """Where curving folds a cell over, move its mid-side `points` toward the straight cell's.
+
+    Meshers put these nodes on the true surface without a look at the cells behind it.
+    Returns a mask of the corners of the cells that were eased.
+    """
+    is_eased = np.zeros(len(points), bool)
+    blocks = [(*_places(kind.rstrip("0123456789")), nodes) for kind, nodes in cells]
+    blocks = [each for each in blocks if each[2].shape[1] > len(each[0].vertices)]
+    suspects = np.ones(len(points), bool)
+    for kept in _EASING if blocks else ():
+        moved = np.zeros(len(points), bool)
+        for cell, places, nodes in blocks:
+            nodes, count = nodes[suspects[nodes].any(axis=1)], len(cell.vertices)
+            for start in range(0, len(nodes), _CHUNK):
+                part = nodes[start : start + _CHUNK]
+                folded, straight = _folded(cell, places, points[part], is_eased[part[:, :count]])
+                middles, straight = part[folded, count:], straight[:, count:]
+                points[middles] = straight + kept * (points[middles] - straight)
+                moved[middles] = is_eased[part[folded, :count]] = True
+        suspects = moved
+    return is_eased
+
+
+def _folded(cell: Cell, places: Ints, given: Floats, is_eased: Bools) -> tuple[Ints, Floats]:
+    """The cells that easing would mend, and where their `given` nodes lie when straight."""
+    corners = given[:, np.argsort(places[: len(cell.vertices)])]
+    weights = cell.basis(1, cell.nodes(2))[places[: given.shape[1]]]
+    straight = corners[:, :1] + weights @ (corners - corners[:, :1])
+    bulges = np.linalg.norm(given - straight, axis=2)
+    cells = np.flatnonzero(bulges.max(axis=1) > _STRAIGHT * _shortest(corners))
+    if (curved := _curved(cell, corners[cells], given[cells], places)) is None:
+        return cells[:0], straight[:0]
+    # Just inside, because a crack tip's cell has no volume at the tip by design.
+    samples = 0.995 * cell.nodes(min(4, cell.highest_order)) + 0.005 * cell.centre
+    volumes, plain = (_volumes(cell, each, samples)[0] for each in (curved, corners[cells]))
+    sign = np.sign(plain[0])
+    # A cell that is mended at all gets some room, so that it also stands refinement.
+    least = 0.1 * is_eased[cells].all(axis=1) * np.abs(plain)
+    is_folded = (volumes * sign <= least).any(axis=0) & (plain * sign > 0).all(axis=0)
+    is_folded &= ~(volumes * sign < 0).all(axis=0) | (sign == np.sign(sign.sum()))
+    cells = cells[is_folded]
+    reaches = np.linalg.norm(straight[cells, :, None] - corners[cells, None], axis=3)
+    spans = 2 * (reaches * (weights > 1e-9)).max(axis=2)
+    middle = slice(len(cell.vertices), None)
+    cells = cells[(bulges[cells, middle] < _MISPLACED * spans[:, middle]).all(axis=1)]
+    return cells, straight[cells]
 
 
 def make_block(points: Floats, kind: str, nodes: Ints, label: str) -> tuple[Block, int]:
@@ -65,24 +117,31 @@ def _curved(cell: Cell, corners: Floats, given: Floats, places: Ints) -> Floats 
     bulge = np.zeros_like(straight)
     bulge[:, stored] = given - corners[:, :1] - straight[:, stored]
     bulge[:, missing] = bulge_completion(cell)[missing] @ bulge
-    shortest = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).min(axis=1)
-    if (np.abs(bulge).max(axis=(1, 2)) <= _STRAIGHT * shortest).all():
+    if (np.abs(bulge).max(axis=(1, 2)) <= _STRAIGHT * _shortest(corners)).all():
         return None
     return corners[:, :1] + straight + bulge
+
+
+def _shortest(corners: Floats) -> Floats:
+    return np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).min(axis=1)
+
+
+def _volumes(cell: Cell, geometry: Floats, samples: Floats) -> tuple[Floats, Floats]:
+    """The Jacobians (samples, cells), and the tangents (direction, axis, samples, cells)."""
+    order = 1 if geometry.shape[1] == len(cell.vertices) else 2
+    relative = (geometry - geometry[:, :1]).transpose(2, 1, 0)
+    tangents = cell.gradients(order, samples)[:, None] @ relative
+    if cell.dimension == 2:
+        return tangents[0, 0] * tangents[1, 1] - tangents[0, 1] * tangents[1, 0], tangents
+    return (tangents[0] * np.cross(tangents[1], tangents[2], axis=0)).sum(axis=0), tangents
 
 
 def _orientation(cell: Cell, geometry: Floats, label: str) -> Floats:
     """The sign of each cell's Jacobian, which must be the same at its centre and its corners."""
     samples = np.vstack([cell.centre, 0.9 * cell.vertices + 0.1 * cell.centre])
-    order = 1 if geometry.shape[1] == len(cell.vertices) else 2
-    if order == 1 and cell.is_simplex:
+    if cell.is_simplex and geometry.shape[1] == len(cell.vertices):
         samples = cell.centre
-    relative = (geometry - geometry[:, :1]).transpose(2, 1, 0)
-    tangents = cell.gradients(order, samples)[:, None] @ relative  # (direction, axis, point, cell)
-    if cell.dimension == 2:
-        volumes = tangents[0, 0] * tangents[1, 1] - tangents[0, 1] * tangents[1, 0]
-    else:
-        volumes = (tangents[0] * np.cross(tangents[1], tangents[2], axis=0)).sum(axis=0)
+    volumes, tangents = _volumes(cell, geometry, samples)
     signs = np.sign(volumes[0])
     flat = np.abs(volumes) <= 1e-11 * np.linalg.norm(tangents, axis=1).prod(axis=0)
     bad = np.flatnonzero((flat | (volumes * signs < 0)).any(axis=0))

@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ddmortar.arrays import Bools, Floats, Ints, pad_columns
-from ddmortar.mesh.bodies import Body, root_corners
+from ddmortar.mesh.bodies import RING, Body, NodeSet, repeat_last, root_corners
 
 _CORNER = np.radians(55)  # seven facets round a cylinder still make one face
+_FACETED = np.radians(80)  # a kink below this may still come from a very coarse curve
 _CHAMFER = np.radians(30)  # beside a flat face, a kink of this much is meant
 _COPLANAR = 1e-4  # files round their coordinates
 
@@ -28,6 +29,9 @@ class Outline:
         depths: how far the facet's cell reaches inward.
         faces: the smooth face that the facet belongs to.
         sagittas: how far the true surface may lie from the flat facet.
+        rises: how far it may lie outside, which takes a convex bend.
+        misfits: how far it may lie from the facet as its mid-side nodes curve it.
+        is_plane: whether the facet's whole face is known to be a plane.
         surfaces, node_sets: as in Body.
     """
 
@@ -37,8 +41,11 @@ class Outline:
     depths: Floats
     faces: Ints
     sagittas: Floats
+    rises: Floats
+    misfits: Floats
+    is_plane: Bools
     surfaces: dict[str, Bools]
-    node_sets: dict[str, Floats]
+    node_sets: dict[str, NodeSet]
 
 
 def right_hand_normals(corners: Floats, dimension: int) -> Floats:
@@ -53,14 +60,10 @@ def right_hand_normals(corners: Floats, dimension: int) -> Floats:
 def outline_of(body: Body) -> Outline:
     mesh = body.mesh
     points = pad_columns(mesh.points, 3, 0)
-    vertices = root_corners(mesh.blocks)
-    for column in (2, 3):
-        vertices[:, column] = np.where(
-            vertices[:, column] < 0, vertices[:, column - 1], vertices[:, column]
-        )
+    vertices = repeat_last(root_corners(mesh.blocks))
     corners = points[vertices]
     normals = right_hand_normals(corners, mesh.dimension)
-    depths, bulges = np.empty(len(corners)), np.zeros(len(corners))
+    depths, bulges, humps = np.zeros((3, len(corners)))
     for block in mesh.blocks:
         for side, cells, roots in block.sides():
             normals[roots] *= block.cell.outward_signs[side]
@@ -69,13 +72,20 @@ def outline_of(body: Body) -> Outline:
             if block.curved is not None:
                 nodes = block.curved[cells][:, block.cell.facet_nodes(2, side)]
                 heights = _heights(nodes, corners[roots], normals[roots])
-                bulges[roots] = np.abs(heights).max(axis=1)
+                bulges[roots], humps[roots] = np.abs(heights).max(axis=1), heights.max(axis=1)
     warps = np.abs(_heights(corners, corners, normals)).max(axis=1)
     first, second = np.triu_indices(4, 1)
     sizes = np.linalg.norm(corners[:, first] - corners[:, second], axis=2).max(axis=1)
-    faces, sagittas = _faces(vertices, corners, normals, mesh.dimension)
+    faces, in_plane, left, right = _faces(vertices, normals, mesh.dimension)
+    sagittas, rises = _sagittas(vertices, corners, normals, left, right) * ~in_plane
     sagittas = np.maximum(sagittas, 1.5 * bulges) + 2 * warps
-    return Outline(corners, normals, sizes, depths, faces, sagittas, body.surfaces, body.node_sets)
+    rises = np.maximum(rises, 1.5 * humps) + 2 * warps
+    # A parabola through three points of an arc misses it by far less than the chord does.
+    follows = (bulges > _COPLANAR * sizes + 2 * warps) & ~np.asarray(body.eased)
+    misfits = np.where(follows, 2 * bulges**2 / sizes, sagittas)
+    is_plane = np.bincount(faces, ~in_plane | (bulges > _COPLANAR * sizes))[faces] == 0
+    bends = sagittas, rises, misfits, is_plane
+    return Outline(corners, normals, sizes, depths, faces, *bends, body.surfaces, body.node_sets)
 
 
 def _heights(points: Floats, corners: Floats, normals: Floats) -> Floats:
@@ -86,7 +96,7 @@ def _heights(points: Floats, corners: Floats, normals: Floats) -> Floats:
 
 def _neighbours(vertices: Ints, dimension: int) -> tuple[Ints, Ints, Ints]:
     """Pairs of facets that share an edge (in 2D a vertex), and its (pairs, 2) ends."""
-    edges = [[0, 0], [1, 1]] if dimension == 2 else [[0, 1], [1, 3], [3, 2], [2, 0]]
+    edges = [[0, 0], [1, 1]] if dimension == 2 else RING
     ends = np.sort(vertices[:, edges], axis=2).reshape(-1, 2)
     real = np.flatnonzero((ends[:, 0] != ends[:, 1]) | (dimension == 2))
     keys = ends[real, 0] * (vertices.max() + 1) + ends[real, 1]
@@ -101,8 +111,8 @@ def _components(count: int, left: Ints, right: Ints) -> Ints:
     return connected_components(graph, directed=False)[1]
 
 
-def _faces(vertices: Ints, corners: Floats, normals: Floats, dimension: int) -> tuple[Ints, Floats]:
-    """The smooth face of each facet, and its sagitta.
+def _faces(vertices: Ints, normals: Floats, dimension: int) -> tuple[Ints, Bools, Ints, Ints]:
+    """Each facet's smooth face, whether it lies in a plane, and the pairs that may share a curve.
 
     A slight kink is a corner between planes, but curvature between the strips of a cylinder.
     A plane is told from a strip by a vertex at which the surface does not bend.
@@ -114,17 +124,35 @@ def _faces(vertices: Ints, corners: Floats, normals: Floats, dimension: int) -> 
     coplanar = angles < _COPLANAR
     patches = _components(count, left[coplanar], right[coplanar])
     bends = np.zeros(vertices.max() + 1, bool)
-    bends[ends[~coplanar & (angles < _CORNER)]] = True
+    bends[ends[~coplanar & (angles < _FACETED)]] = True
     has_flat_vertex = np.zeros(count, bool)
     has_flat_vertex[patches[left[coplanar & ~bends[ends].all(axis=1)]]] = True
     plane = has_flat_vertex[patches]
+    if dimension == 2:
+        # A curve with a node at its point of inflection has two segments in line.
+        curving = np.bincount(patches[np.append(left, right)], bends[np.tile(ends[:, 0], 2)], count)
+        plane &= ((np.bincount(patches, minlength=count) > 2) | (curving < 2))[patches]
 
-    corner = (angles >= _CORNER) | (plane[left] & plane[right] & ~coplanar)
-    corner |= (plane[left] | plane[right]) & (angles > _CHAMFER)
-    left, right = left[~corner], right[~corner]
-    sagittas = np.zeros(count)
-    for own, other in ((left, right), (right, left)):
-        # An arc that turns by an angle over a width rises by their product over 8; allow twice.
-        drop = np.ptp(_heights(corners[own], corners[own], normals[other]), axis=1)
-        np.maximum.at(sagittas, own, np.where(plane[own], 0, drop / 4))
-    return _components(count, left, right), sagittas
+    meant = plane[left] & plane[right] & ~coplanar
+    meant |= (plane[left] | plane[right]) & (angles > _CHAMFER)
+    smooth, bent = (~meant & (angles < limit) for limit in (_CORNER, _FACETED))
+    return _components(count, left[smooth], right[smooth]), plane, left[bent], right[bent]
+
+
+def _sagittas(vertices: Ints, corners: Floats, normals: Floats, left: Ints, right: Ints) -> Floats:
+    """(2, facets): how far a smooth surface through the vertices may leave each, and outward.
+
+    An arc that turns by an angle over a width rises by their product over 8; this allows twice
+    that, and adds up the directions in which a facet bends.
+    """
+    own, other = np.append(left, right), np.append(right, left)
+    heights = _heights(corners[own], corners[own], normals[other])
+    drops = np.ptp(heights, axis=1) / 4
+    across = corners[other].mean(axis=1) - corners[own].mean(axis=1)
+    is_convex = np.einsum("pi,pi->p", across, normals[other] - normals[own]) > 0
+    is_triangle = (vertices[:, 1] != vertices[:, 2]) & (vertices[:, 2] == vertices[:, 3])
+    found = np.zeros((2, len(corners)))
+    for row, each in zip(found, (drops, drops * is_convex), strict=True):
+        row += np.bincount(own, each, len(row)) / np.where(is_triangle, 1, 2)
+        np.maximum.at(row, own, each)
+    return found

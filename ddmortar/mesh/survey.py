@@ -21,6 +21,7 @@ class Part:
         entry: index of its [[subdomain]].
         cells: how many there are of each type, before refinement.
         bounds: (2, dimension).
+        warnings: what was mended in its mesh.
         ranks: those that hold a piece.
         home: the rank that holds its whole boundary.
     """
@@ -31,6 +32,7 @@ class Part:
     refine: int
     cells: dict[Cell, int]
     bounds: Floats
+    warnings: tuple[str, ...] = ()
     ranks: tuple[int, ...] = ()
     home: int = 0
 
@@ -68,7 +70,8 @@ def survey(case: Case, team: Team) -> tuple[list[Part], dict[int, Body]]:
             for block in body.mesh.blocks:
                 cells[block.cell] = cells.get(block.cell, 0) + len(block)
             bounds = np.array([body.mesh.points.min(axis=0), body.mesh.points.max(axis=0)])
-            part = Part(name, index, problem.order or body.order, problem.refine, cells, bounds)
+            order = problem.order or body.order
+            part = Part(name, index, order, problem.refine, cells, bounds, body.warnings)
             found.append((index, number, part))
             bodies[index, number] = body
     everything = sorted(team.concatenate(found), key=lambda each: each[:2])

@@ -9,13 +9,14 @@ from ddmortar.errors import InputError
 from ddmortar.fem.facets import SEGMENT, Facets
 from ddmortar.mortar.contacts import Contact, Contacts, Side
 from ddmortar.mortar.search import inflated, overlapping
-from ddmortar.mortar.surface import Surface, allowed_gaps, facing_overlaps
+from ddmortar.mortar.surface import Surface, facing_overlaps, is_close, true_gaps
 from ddmortar.physics.selection import SLIVER
 
 _PARALLEL = 0.9  # cosine
 _NEAR = 0.1  # of the smaller body's size
 # A point on a facet that lies on no line of symmetry, so that rays miss edges.
 _OFF_CENTRE = np.array([0.2931, 0.2417, 0.2163, 0.2489])
+_LATTICE = (np.indices((4, 4, 4)).reshape(3, -1).T + 2 * _OFF_CENTRE[:3]) / 4
 
 
 @dataclass(frozen=True)
@@ -55,18 +56,31 @@ def near_misses(contacts: Contacts) -> list[NearMiss]:
         here, there = found.own_facet, found.other_facet
         sizes = np.linalg.norm(np.ptp(contacts.boxes[[side.own, side.other]], axis=1), axis=1)
         reach = np.minimum(np.maximum(own.reaches[here], other.reaches[there]), _NEAR * sizes.min())
-        gaps = np.abs(found.gaps).max(axis=1)
+        gaps, _ = true_gaps(found)
         missed = (gaps <= reach) & (found.areas > SLIVER * found.own.areas[here])
-        missed &= gaps > allowed_gaps(own, other, here, there, contacts.tolerance(side.contact))
+        missed &= ~is_close(own, other, found, contacts.tolerance(side.contact))
+        if _joins_planes(contacts, side):
+            # A fillet that lifts off the plane on which its part stands.
+            missed &= ~(own.is_plane[here] & (other.rises[there] > SLIVER * other.sizes[there]))
+            missed &= ~(other.is_plane[there] & (own.rises[here] > SLIVER * own.sizes[here]))
         if missed.any():
             by_facet = np.zeros(len(own.skin))
             np.maximum.at(by_facet, here[missed], gaps[missed])
-            enough = (gaps + (own.sagittas[here] + other.sagittas[there]) / 2)[missed].max()
+            enough = (gaps + (own.remainders[here] + other.remainders[there]) / 2)[missed].max()
             facets = own.skin.facets[by_facet > 0]
             misses.append(
                 NearMiss(side, facets, by_facet[by_facet > 0], _rounded_up(1.05 * enough))
             )
     return misses
+
+
+def _joins_planes(contacts: Contacts, side: Side) -> bool:
+    """Whether some flat facets of the side are tied flush."""
+    if side not in contacts.covers:
+        return False
+    found = contacts.covers[side].overlaps
+    is_flush = np.ptp(found.gaps, axis=1) < 1e-4 * found.own.sizes[found.own_facet]
+    return bool((is_flush & (found.areas > SLIVER * found.own.areas[found.own_facet])).any())
 
 
 def _rounded_up(value: float) -> float:
@@ -80,15 +94,18 @@ def near_miss_warnings(contacts: Contacts, misses: list[NearMiss]) -> list[str]:
     own = ((m.side.contact, (m.gaps.min(), m.gaps.max(), m.tolerance)) for m in misses)
     for contact, figures in contacts.domain.team.concatenate(own):
         found.setdefault(contact, []).append(figures)
+    tied = set(contacts.domain.team.concatenate({side.contact for side in contacts.covers}))
     warnings = []
     for contact, rows in sorted(found.items()):
         first, second = (contacts.domain.parts[i].name for i in contact[:2])
         least, most, tolerances = zip(*rows, strict=True)
         gap = " to ".join(dict.fromkeys(f"{each:.2g}" for each in (min(least), max(most))))
+        otherwise = "and tied = false under [[interface]] says that the gap is meant"
+        if contact in tied:
+            otherwise = "unless the gap is meant; the two are tied elsewhere"
         warnings.append(
             f"faces of '{first}' and '{second}' come near but are not tied: the gap is {gap}; "
-            f"tolerance = {max(tolerances):g} under [mortar] would tie them, and tied = false "
-            "under [[interface]] says that the gap is meant"
+            f"tolerance = {max(tolerances):g} under [mortar] would tie them, {otherwise}"
         )
     return warnings
 
@@ -117,13 +134,17 @@ def refuse_overlapping_bodies(contacts: Contacts) -> None:
                 f"{domain.case.label}: subdomains '{domain.parts[first].name}' and "
                 f"'{domain.parts[second].name}' overlap at "
                 f"{format_point(points[deep[0], : domain.dimension])}; check translate, scale and "
-                "part, or raise `tolerance` under [mortar] if they are meant to be tied there"
+                "part, or if they are meant to be tied there, raise `tolerance` under [mortar] or "
+                "mesh curved faces more finely"
             )
     domain.team.agree()
 
 
 def _inner_points(contacts: Contacts, subdomain: int, box: Floats) -> tuple[Floats, Floats]:
-    """Points in `box` at two depths under the open facets, and the slack of each."""
+    """Points of the body in `box`, and the slack of each.
+
+    They lie at two depths under the open facets, and on a lattice for bodies that cross.
+    """
     surface = contacts.surfaces[subdomain]
     chosen = _one_for_each_root(surface, np.flatnonzero(_open_facets(contacts, subdomain)))
     facets = surface.skin.facets[chosen]
@@ -131,7 +152,10 @@ def _inner_points(contacts: Contacts, subdomain: int, box: Floats) -> tuple[Floa
     inward = -facets.normals * np.minimum(surface.cell_sizes[chosen], facets.sizes)[:, None]
     points = np.concatenate([on_facets + depth * inward for depth in (1e-3, 0.2)])
     in_box = ((points >= box[0]) & (points <= box[1])).all(axis=1)
-    return points[in_box], np.tile(surface.slacks[chosen], 2)[in_box]
+    lattice = np.unique(box[0] + _LATTICE * (box[1] - box[0]), axis=0)
+    lattice = lattice[_is_inside(surface.skin.facets, lattice)]
+    slacks = np.tile(surface.slacks[chosen], 2)[in_box], [2 * surface.slacks.max()] * len(lattice)
+    return np.concatenate([points[in_box], lattice]), np.concatenate(slacks)
 
 
 def _is_inside(facets: Facets, points: Floats) -> Bools:

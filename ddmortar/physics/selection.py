@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ddmortar.arrays import Bools, Floats, Ints, format_point
 from ddmortar.case.schema import Boundary
 from ddmortar.errors import InputError, suggest
 from ddmortar.fem.skin import Skin
-from ddmortar.mesh.bodies import matching
+from ddmortar.mesh.bodies import NodeSet, matching
 from ddmortar.mesh.domain import Domain
 from ddmortar.mesh.outline import Outline
 from ddmortar.physics.material import as_vector
@@ -47,7 +47,8 @@ def select(
         here = [(index, e) for index, e in enumerate(case.boundary) if subdomain in scopes[index]]
         for index, entry in here:
             if entry.on or entry.where:
-                own[index] = _chosen(entry, skin, domain.outlines[subdomain], domain.dimension)
+                key = f"{case.label}: boundary[{index + 1}]"
+                own[index] = _chosen(entry, key, skin, domain.outlines[subdomain], domain.dimension)
                 own[index].facets &= outer
         # What is left goes to an entry for this subdomain, or else to one for all.
         for narrowed in (True, False):
@@ -61,24 +62,42 @@ def select(
     return result
 
 
-def _chosen(entry: Boundary, skin: Skin, outline: Outline, dimension: int) -> Selection:
+def _chosen(entry: Boundary, key: str, skin: Skin, outline: Outline, dimension: int) -> Selection:
     facets, nodes = np.zeros(len(skin), bool), [np.empty(0, int)]
     if entry.where is not None:
         facets = entry.where(np.moveaxis(skin.facets.corners, 2, 0)[:dimension]).all(axis=1)
     for given in entry.on or ():
         for name in matching(given, outline.surfaces):
             facets |= outline.surfaces[name][skin.roots]
-            if entry.value is not None and len(points := outline.node_sets.get(name, ())):
-                nodes.append(_nodes_at(skin, np.asarray(points), outline.sizes.min()))
+            if entry.value is None or not (node_set := outline.node_sets.get(name)):
+                continue
+            if len(node_set.inner):
+                raise InputError(
+                    f"{key}.on: the set '{name}' has a node inside the body, at "
+                    f"{format_point(node_set.inner[0])}, and values are held on the boundary "
+                    "only; name a surface, or use `where`"
+                )
+            nodes.append(_nodes_in(skin, node_set, outline.sizes.min()))
     listed = np.concatenate(nodes)
     return Selection(facets, listed[~skin.nodes_of(facets)[listed]])
 
 
-def _nodes_at(skin: Skin, points: Floats, size: float) -> Ints:
+def _nodes_in(skin: Skin, node_set: NodeSet, size: float) -> Ints:
+    """The set's own nodes, and those that refinement or a higher order put on its edges."""
     from scipy.spatial import KDTree
 
-    distances, nodes = KDTree(skin.positions[:, : points.shape[1]]).query(points)
-    return nodes[distances <= 1e-3 * size]
+    positions = skin.positions[:, : node_set.points.shape[1]]
+    tree = KDTree(positions)
+    distances, nodes = tree.query(node_set.points)
+    starts, spans = node_set.edges[:, 0], np.diff(node_set.edges, axis=1)[:, 0]
+    lengths = np.linalg.norm(spans, axis=1)
+    balls = tree.query_ball_point(starts + spans / 2, lengths / 2)
+    edge = np.repeat(np.arange(len(balls)), list(map(len, balls)))
+    near = np.fromiter(chain.from_iterable(balls), int)
+    away = positions[near] - starts[edge]
+    away -= spans[edge] * ((away * spans[edge]).sum(axis=1) / lengths[edge] ** 2)[:, None]
+    on_edge = np.linalg.norm(away, axis=1) <= 1e-6 * lengths[edge]
+    return np.append(nodes[distances <= 1e-3 * size], near[on_edge])
 
 
 def _refuse_conflicts(domain: Domain, skin: Skin, own: list[Selection], components: int) -> None:

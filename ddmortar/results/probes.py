@@ -8,8 +8,7 @@ from ddmortar.mesh.domain import Domain
 from ddmortar.mesh.mesh import Block, Mesh
 from ddmortar.mesh.nodes import Nodes
 
-# Of a cell. A point on a curved surface lies a little outside the facets that stand for it.
-_OUTSIDE = 0.05
+_OUTSIDE = 0.05  # of a cell; files and people round their coordinates
 
 
 class Probes:
@@ -20,41 +19,50 @@ class Probes:
         case, self._team = domain.case, domain.team
         self._names = [probe.name for probe in case.probe]
         self._stencils: dict[int, tuple[Ints, Floats]] = {}
-        scopes = []
+        self._scopes = []
         for probe in case.probe:
             if len(probe.at) != domain.dimension:
                 raise InputError(
                     f"{case.label}: probe '{probe.name}': `at` has {len(probe.at)} numbers but the "
                     f"mesh is {domain.dimension}D; give one for each axis"
                 )
-            scopes.append(set(domain.named(probe.subdomain, f"probe '{probe.name}'")))
-        best = [(np.inf, 0, domain.team.rank)] * len(scopes)
-        for block, order, numbers in nodes if scopes else ():
+            self._scopes.append(set(domain.named(probe.subdomain, f"probe '{probe.name}'")))
+        lost = self._find(nodes, dict(enumerate(np.array(probe.at) for probe in case.probe)))
+        if lost:
+            pulled = {i: _on_facet(domain, self._scopes[i], point) for i, point in lost.items()}
+            lost = self._find(nodes, pulled)
+        for index in lost:
+            probe, (low, high) = case.probe[index], map(format_point, domain.bounds)
+            raise InputError(
+                f"{case.label}: probe '{probe.name}' at {format_point(np.array(probe.at))} is "
+                f"outside {probe.subdomain or 'the mesh'}; move it into the model, which spans "
+                f"{low} to {high}"
+            )
+
+    def _find(self, nodes: Nodes, points: dict[int, Floats]) -> dict[int, Floats]:
+        """Collective. Keep the stencils of those `points` that are here; returns those nowhere."""
+        own_rank = self._team.rank
+        best = dict.fromkeys(points, (np.inf, 0, own_rank))
+        stencils = {}
+        for block, order, numbers in nodes if points else ():
             boxes = _boxes(nodes.mesh, block)
-            for index, probe in enumerate(case.probe):
-                if block.subdomain in scopes[index] and (
-                    found := _locate(nodes.mesh, block, boxes, np.array(probe.at))
-                ):
+            for index, point in points.items():
+                if block.subdomain not in self._scopes[index]:
+                    continue
+                if found := _locate(nodes.mesh, block, boxes, point):
                     excess, cell, local = found
-                    if (
-                        rating := (round(max(excess, 0), 8), block.subdomain, domain.team.rank)
-                    ) < best[index]:
+                    rating = round(max(excess, 0), 8), block.subdomain, own_rank
+                    if rating < best[index]:
                         best[index] = rating
-                        self._stencils[index] = (
-                            numbers[cell],
-                            block.cell.basis(order, local[None])[0],
-                        )
-        for index, ratings in enumerate(zip(*domain.team.allgather(best), strict=True)):
-            excess, _, rank = min(ratings)
+                        stencils[index] = numbers[cell], block.cell.basis(order, local[None])[0]
+        lost, ratings = {}, self._team.allgather(best)
+        for index, point in points.items():
+            excess, _, rank = min(each[index] for each in ratings)
             if excess > _OUTSIDE:
-                probe, (low, high) = case.probe[index], map(format_point, domain.bounds)
-                raise InputError(
-                    f"{case.label}: probe '{probe.name}' at {format_point(np.array(probe.at))} is "
-                    f"outside {probe.subdomain or 'the mesh'}; move it into the model, which spans "
-                    f"{low} to {high}"
-                )
-            if rank != domain.team.rank:
-                self._stencils.pop(index, None)
+                lost[index] = point
+            elif rank == own_rank:
+                self._stencils[index] = stencils[index]
+        return lost
 
     def read(self, values: Floats) -> dict[str, float | list[float]]:
         """Collective. From `values` (nodes, components)."""
@@ -67,6 +75,20 @@ class Probes:
 def plain(vector: Floats) -> float | list[float]:
     """A number for a scalar field, and a list for a vector field."""
     return float(vector[0]) if len(vector) == 1 else vector.tolist()
+
+
+def _on_facet(domain: Domain, scope: set[int], point: Floats) -> Floats:
+    """Collective. `point`, moved onto the facet that stands for it if it may be on a true curve."""
+    feet = [(np.inf, point.tolist())]
+    for outline in (each for subdomain, each in domain.outlines.items() if subdomain in scope):
+        away = point - outline.corners.mean(axis=1)[:, : len(point)]
+        normals = outline.normals[:, : len(point)]
+        heights, distances = (away * normals).sum(axis=1), np.linalg.norm(away, axis=1)
+        under = (heights > 0) & (heights <= outline.rises) & (distances < outline.sizes)
+        if len(facets := np.flatnonzero(under)):
+            facet = facets[heights[facets].argmax()]
+            feet.append((-heights[facet], (point - heights[facet] * normals[facet]).tolist()))
+    return np.array(min(domain.team.concatenate(feet))[1])
 
 
 def _boxes(mesh: Mesh, block: Block) -> tuple[Floats, Floats]:

@@ -12,9 +12,10 @@ from ddmortar.errors import InputError
 from ddmortar.outcome import Outcome
 from ddmortar.parallel.team import Team
 from ddmortar.progress import Progress
-from ddmortar.results import report
-from ddmortar.results.fields import facet_grid, solution_grid, visible_polygons, write_grid
+from ddmortar.results import checkpoint, report
+from ddmortar.results.fields import facet_grid, solution_grid, write_grid
 from ddmortar.results.folder import OutputFolder, writing
+from ddmortar.results.polygons import visible_polygons
 from ddmortar.results.provenance import PROVENANCE, RESOLVED, write_provenance
 
 SUMMARY = "summary.json"
@@ -55,7 +56,7 @@ class Output:
     def notes(self) -> list[str]:
         """On rank 0, the files that the user had edited and that were kept under other names."""
         kept = self._folder.kept if self._folder else {}
-        return [f"{old} had been edited, and is kept as {new}" for old, new in kept.items()]
+        return [f"your edited {old} is kept as {new}" for old, new in kept.items()]
 
 
 @contextmanager
@@ -66,6 +67,8 @@ def open_output(
     with ExitStack() as stack, team.guard():
         folder = None
         if path is not None and team.rank == 0:
+            # With nothing to go on from, the files of an earlier run must not stay among ours.
+            resume = resume and (path / checkpoint.INDEX).exists()
             folder = stack.enter_context(OutputFolder(path, resume=resume))
             folder.reserve(files)
         yield None if path is None else Output(team, path, folder)
@@ -121,30 +124,25 @@ def _interface_fields(outcome: Outcome) -> Iterator[tuple[Any, dict[str, Any]]]:
 
 
 def _sketch(outcome: Outcome) -> report.Sketch:
-    model, values = outcome.model, outcome.values
-    nodes, dimension = model.space.nodes, model.domain.dimension
-    polygons = list(visible_polygons(nodes))
-    rings = np.concatenate([np.empty((0, 4), int), *(each for _, each in polygons)])
-    subdomains = np.concatenate(
-        [np.empty(0, int), *(np.full(len(each), i) for i, each in polygons)]
-    )
-    shown = values[rings, 0] if values.shape[1] == 1 else np.linalg.norm(values[rings], axis=2)
+    model = outcome.model
+    dimension = model.domain.dimension
+    polygons = visible_polygons(model.team, model.space.nodes, outcome.values)
+    values = polygons.values
+    shown = values[..., 0] if values.shape[2] == 1 else np.linalg.norm(values, axis=2)
     count = len(outcome.summary["interfaces"])
-    seams = [
-        (f.corners[:, [0, 1, 3, 2], :dimension], d["interface"])
-        for f, d in _interface_fields(outcome)
-    ]
-    seams = [
-        (np.empty((0, 4, dimension)), np.empty(0, int)),
-        *(s for s in seams if s[1][0] < count),
+    seams = [(np.empty((0, 4, dimension)), np.empty(0, int))] + [
+        (facets.corners[:, [0, 1, 3, 2], :dimension], data["interface"])
+        for facets, data in _interface_fields(outcome)
+        if data["interface"][0] < count
     ]
     corners, index = map(np.concatenate, zip(*seams, strict=True))
     surface = report.Surface(
-        nodes.positions[rings],
-        subdomains,
+        polygons.corners,
+        polygons.subdomains,
         shown if model.case.output.fields else None,
         corners,
         index,
+        polygons.splits,
     )
     centres = np.array([part.bounds.mean(axis=0) for part in model.domain.parts])
-    return report.sketch(surface, model.domain.bounds, centres, model.team.sum(len(rings)))
+    return report.sketch(surface, model.domain.bounds, centres, polygons.total)

@@ -1,17 +1,16 @@
-"""Fields as grids for VTK, and as surfaces for the report."""
+"""Fields as grids for VTK."""
 
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ddmortar.arrays import Floats, Ints
+from ddmortar.arrays import Floats
 from ddmortar.fem import lanes
 from ddmortar.fem.basis import dense_basis
 from ddmortar.fem.facets import Facets
 from ddmortar.fem.mapping import chunks
 from ddmortar.mesh.cells import FACET_CELLS
-from ddmortar.mesh.mesh import CUT
 from ddmortar.mesh.nodes import Nodes
 from ddmortar.parallel.addresses import groups
 from ddmortar.parallel.team import Team
@@ -32,8 +31,8 @@ def write_grid(team: Team, folder: Path, name: str, grid: Grid | None) -> None:
 
 
 def derived_fields(nodes: Nodes, laws: list[Material], values: Floats) -> dict[str, Floats]:
-    """Each cell's centre and subdomain, and what follows there from `values` (nodes, components)."""
-    parts: dict[str, list[Floats]] = {}
+    """Each cell's centre and subdomain, and what `values` (nodes, components) give there."""
+    parts: dict[str, list[Any]] = {}
     for (block, order, numbers), law in zip(nodes, laws, strict=True):
         basis = dense_basis(block.cell, order, 0)
         for chunk in chunks(nodes.mesh, block, 0):
@@ -65,7 +64,7 @@ def solution_grid(nodes: Nodes, laws: list[Material], values: Floats) -> Grid | 
     return Grid(points, blocks, {"u": shown[:, 0] if shown.shape[1] == 1 else shown}, cell_data)
 
 
-def facet_grid(parts: list[tuple[Facets, dict[str, Floats]]]) -> Grid | None:
+def facet_grid(parts: list[tuple[Facets, dict[str, Any]]]) -> Grid | None:
     """Facets with their cell data."""
     if not parts:
         return None
@@ -82,16 +81,3 @@ def facet_grid(parts: list[tuple[Facets, dict[str, Floats]]]) -> Grid | None:
             name: np.concatenate([data[name] for _, data in parts])[order] for name in parts[0][1]
         },
     )
-
-
-def visible_polygons(nodes: Nodes) -> Iterator[tuple[int, Ints]]:
-    """Subdomains and (polygons, 4) nodes in cyclic order: cells in 2D, outer facets in 3D."""
-    for block, _, numbers in nodes:
-        if nodes.mesh.dimension == 2:
-            yield block.subdomain, numbers[:, _ring(list(range(len(block.cell.vertices))))]
-        for side, cells, roots in block.sides() if nodes.mesh.dimension == 3 else ():
-            yield block.subdomain, numbers[cells[roots != CUT]][:, _ring(block.cell.facets[side])]
-
-
-def _ring(vertices: list[int]) -> list[int]:
-    return [vertices[min(index, len(vertices) - 1)] for index in (0, 1, 3, 2)]

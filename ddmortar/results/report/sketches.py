@@ -28,6 +28,8 @@ class Surface:
     values: (n, 4), the field or its magnitude at the corners; None leaves out its pictures.
     interface_corners: (m, 4, dim), the non-mortar facets; in 2D, segments as a, b, b, b.
     interface_index: (m,), into the summary's interfaces.
+    splits: each run of splits^2 polygons is one cell or facet, row by row, and only its outline
+        is a mesh line.
     """
 
     corners: Floats
@@ -35,6 +37,7 @@ class Surface:
     values: Floats | None
     interface_corners: Floats
     interface_index: Ints
+    splits: int = 1
 
 
 class Layer(NamedTuple):
@@ -75,8 +78,11 @@ def sketch(surface: Surface, bounds: Floats, centres: Floats, total_polygons: in
         polygons = camera.project(surface.interface_corners[chosen])
         return _strokes(polygons) if is_flat else polygons
 
+    def model(chosen: slice | Ints) -> Floats:
+        return camera.project(corners[chosen])
+
     layers = {
-        "model": _layer(camera, lambda chosen: camera.project(corners[chosen]), subdomain, values),
+        "model": _layer(camera, model, subdomain, values, surface.splits),
         "interfaces": _layer(camera, interfaces, surface.interface_index, None),
     }
     if not is_flat and len(centres) > 1:
@@ -86,7 +92,7 @@ def sketch(surface: Surface, bounds: Floats, centres: Floats, total_polygons: in
         def exploded(chosen: slice | Ints) -> Floats:
             return wide.project(corners[chosen] + shifts[subdomain[chosen], None])
 
-        layers["exploded"] = _layer(wide, exploded, subdomain, values)
+        layers["exploded"] = _layer(wide, exploded, subdomain, values, surface.splits)
     return Sketch(layers, value_range, tuple(stretch.tolist()))
 
 
@@ -95,6 +101,7 @@ def _layer(
     project: Callable[[slice | Ints], Floats],
     labels: Ints,
     values: Floats | None,
+    splits: int = 1,
 ) -> Layer:
     """Find the polygon that each pixel shows, and only then shade it."""
     buffer = DepthBuffer(camera.width, camera.height)
@@ -111,7 +118,8 @@ def _layer(
         row, column = np.divmod(pixels[batch].astype(np.int32), camera.width)
         distances = interiors.distances(owners, column.astype(np.float32), row.astype(np.float32))
         light[batch] = _light(polygons).take(owners)
-        line[batch] = _lines(interiors.breadth, owners, distances.min(axis=0))
+        to_lines = distances if splits == 1 else distances + _inset(shown, splits)[:, owners]
+        line[batch] = _lines(splits * interiors.breadth, owners, to_lines.min(axis=0))
         if values is not None:
             value[batch] = interiors.interpolate(owners, distances, values[shown].T)
     label = labels.astype(np.int32).take(polygon)
@@ -132,6 +140,12 @@ def _light(polygons: Floats) -> Ints:
     normals *= -np.sign(normals[2]) / (np.linalg.norm(normals, axis=0) + 1e-300)
     brightness = np.where(polygons[2].any(axis=0), 0.7 + 0.35 * (LIGHT @ normals), 1)
     return (255 * brightness.clip(0.5, 1)).astype(np.uint8)
+
+
+def _inset(polygons: Ints, splits: int) -> Ints:
+    """(4, polygons): how many others lie between each edge of these and their cell's outline."""
+    row, column = np.divmod(polygons % splits**2, splits)
+    return np.array([row, splits - 1 - column, splits - 1 - row, column])
 
 
 def _lines(breadth: Floats, owners: Ints, distance: Floats) -> Floats:

@@ -15,6 +15,11 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 if not any(name in os.environ for name in _THREADS):
     os.environ["OMP_NUM_THREADS"] = "1"
 
+# Starting PETSc is collective on all ranks, so under a launcher it cannot wait for the first
+# solve, which may be on some of them only.
+if any(name in os.environ for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")):
+    import_module("ddmortar.parallel.petsc")
+
 if TYPE_CHECKING:
     from ddmortar.api import Matrices, Multiplier, Result, check, homogenize, matrices, solve, study
     from ddmortar.case.loading import build_case, load_case

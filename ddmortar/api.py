@@ -14,6 +14,7 @@ from ddmortar.arrays import Floats, Ints
 from ddmortar.case.loading import build_case, load_case
 from ddmortar.case.schema import Case
 from ddmortar.convergence import run_study
+from ddmortar.errors import InputError
 from ddmortar.homogenization import homogenize_case
 from ddmortar.inspection import check_case
 from ddmortar.mesh.domain import build_domain
@@ -73,6 +74,8 @@ class Result:
 def solve(case: CaseLike, *, comm: Any = None, out: Folder = None, resume: bool = False) -> Result:
     """Solve a case. With `out`, also write the files that `ddmortar run` writes."""
     with _started(case, comm) as (loaded, progress):
+        if resume and out is None:
+            raise InputError("resume needs `out`, the folder that holds the checkpoint")
         return _result(simulate(loaded, progress, _path(out), resume))
 
 

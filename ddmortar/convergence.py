@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,7 @@ def _row(level: int, outcomes: list[Outcome]) -> dict[str, Any]:
 
 def _against_finest(outcomes: list[Outcome]) -> dict[str, float | None]:
     values, finest = outcomes[0].values, outcomes[-1]
-    for coarse, fine in zip(outcomes, outcomes[1:], strict=False):
+    for coarse, fine in pairwise(outcomes):
         values = prolong(
             coarse.model.domain.mesh, coarse.model.space.nodes, fine.model.space.nodes, values
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ddmortar.case.loading import refined_case
 from ddmortar.case.schema import Case
+from ddmortar.fem.facets import Facets
 from ddmortar.fem.form import form_degree, integrands
 from ddmortar.mesh.domain import build_domain
 from ddmortar.mesh.size import estimate_size, refuse_beyond_indices
@@ -23,6 +24,7 @@ from ddmortar.simulation import prepare_kernels
 from ddmortar.transient import time_rate
 
 _LOGIN_NODE_UNKNOWNS = 2e6
+_IDLE_RANK_MB = 250  # Python, MPI, PETSc and the kernels
 GAPS, FINDINGS = "gaps", "check.json"
 _FILES = [FINDINGS, f"{GAPS}.pvtu", f"{GAPS}_*.vtu"]
 
@@ -48,7 +50,7 @@ def check_case(case: Case, progress: Progress, out: Path | None = None) -> dict[
         figures += [{"rho": size_ratio(seam)} for seam in model.coupling.layers]
         findings = describe_model(model) | split_periodic(list_seams(model, figures))
         findings["expected_memory_mb"] = (
-            round(estimate_size(case, domain.parts).memory / 1e6) + 200 * team.size
+            round(estimate_size(case, domain.parts).memory / 1e6) + _IDLE_RANK_MB * team.size
         )
         findings["warnings"] = model.warnings
         if output:
@@ -71,7 +73,7 @@ def check_for_job(case: Case, progress: Progress) -> None:
 
 
 def _write_gaps(output: Output, model: Model) -> None:
-    parts = [
+    parts: list[tuple[Facets, dict[str, Any]]] = [
         (
             miss.facets,
             {"gap": miss.gaps, "subdomain": np.full(len(miss.gaps), miss.side.own, np.int32)},

@@ -62,12 +62,14 @@ class March:
         if stored and output:
             if stored.step >= self._count:
                 raise InputError(
-                    f"{output.path}: the checkpoint is already at t = {stored.step * self._length:g}; "
+                    f"{output.path}: the checkpoint is already at t = {self._time:g}; "
                     "raise time.end, or run without --resume"
                 )
             self._state = checkpoint.read_values(model.team, output.path, stored, model.space)
-            progress.note(f"resuming at t = {stored.step * self._length:g}")
+            progress.note(f"resuming at t = {self._time:g}")
         else:
+            if resume:
+                progress.note("there is no checkpoint, so the run starts at t = 0")
             self._state = np.array([self._initial()] * 2)
             self._record()
         self._mass = Mass(model.space.nodes, model.laws, [law.capacity for law in model.laws])
@@ -75,6 +77,10 @@ class March:
     @property
     def checkpoint_files(self) -> list[str]:
         return [checkpoint.INDEX, *self._history.files] if self._history.files else []
+
+    @property
+    def _time(self) -> float:
+        return self._history.step * self._length
 
     def run(self, solver: LinearSolver) -> Outcome:
         """Collective. Step to the end. A stop request ends the run with a checkpoint."""
@@ -84,15 +90,16 @@ class March:
                 solution = self._step(solver)
                 history.step += 1
                 self._state = np.array([solution.values[: self._model.space.size], self._state[0]])
-                time = history.step * self._length
-                self._progress.advance(history.step / self._count, f"t = {time:g}")
-                with self._progress.stage("output"):
+                now = f"t = {self._time:g}"
+                self._progress.advance(history.step / self._count, now)
+                with self._progress.stage("output", announce=False):
                     self._record()
-                    stop = history.step < self._count and team.any(team.stop_requested)
-                    if stop or (every and history.step % every == 0 and history.step < self._count):
+                    goes_on = history.step < self._count
+                    stop = goes_on and team.any(team.stop_requested)
+                    if stop or (goes_on and every and history.step % every == 0):
                         self._save()
                 if stop:
-                    raise StoppedError(f"stopped by a signal at t = {time:g}; go on with --resume")
+                    raise StoppedError(f"stopped by a signal at {now}; go on with --resume")
         team.stop_requested = False  # the result is worth more than the moment it takes to write
         with self._progress.stage("output"):
             self._write_tables()
@@ -141,8 +148,8 @@ class March:
 
     def _record(self) -> None:
         model, history, values = self._model, self._history, self._state[0].reshape(-1, 1).copy()
-        time = history.step * self._length
-        history.probes.append([time, *self._probes.read(values).values()])  # type: ignore[list-item]
+        time = float(f"{self._time:.15g}")  # 0.3, and not 0.30000000000000004
+        history.probes.append([time, *np.ravel(list(self._probes.read(values).values())).tolist()])
         every = self._settings.write_every or math.ceil(self._count / _FIELD_FILES)
         if (
             self._output

@@ -56,10 +56,16 @@ def _show(terminal: "Terminal", summary: dict[str, Any]) -> None:
     errors = {_ERRORS[key]: f"{value:.5e}" for key, value in summary["errors"].items()}
     terminal.table([*counts, *errors], [[*(summary[key] for key in counts), *errors.values()]])
     solver, timings = summary["solver"], summary["timings"]
+    count = solver["iterations"]
     terminal.say(
-        f"\n{solver['method'].capitalize()} solve, {solver['preconditioner']}: {solver['iterations']} "
-        f"iteration{'s' * (solver['iterations'] != 1)} to a residual of {solver['residual']:.1e}"
+        f"\n{solver['method'].capitalize()} solve, {solver['preconditioner']}: {count} "
+        f"iteration{'s' * (count != 1)} to a residual of {solver['residual']:.1e}"
     )
+    if time := summary.get("time"):
+        terminal.say(
+            f"That is the last of {time['steps']:,} steps to t = {time['end']:g}; "
+            f"all took {time['iterations']:,} iterations"
+        )
     terminal.say(
         "Seconds: " + ", ".join(f"{stage} {value:.2f}" for stage, value in timings.items())
     )

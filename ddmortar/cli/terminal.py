@@ -1,8 +1,10 @@
 """What rank 0 prints. Without a terminal that is plain lines, for logs."""
 
+import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -29,6 +31,7 @@ class Terminal(Progress):
         self._unsaid = dict(_STAGES) if show_stages else {}
         self._since = perf_counter()
         self._bar: Any = None
+        self._has_screen = _has_screen()
 
     def say(self, text: str = "") -> None:
         if self.team.rank == 0:
@@ -47,7 +50,7 @@ class Terminal(Progress):
         waited, share = perf_counter() - self._since, min(max(share, 0), 1)
         if self.team.rank or waited < _LONG:
             return
-        if not sys.stdout.isatty():
+        if not self._has_screen:
             if waited > _LOG_INTERVAL:
                 self.say(f"  {share:.0%} {label}".rstrip())
                 self._since = perf_counter()
@@ -106,6 +109,15 @@ def open_terminal(team: Team, show_stages: bool = True) -> Iterator[Terminal]:
         yield terminal
     finally:
         terminal.close()
+
+
+def _has_screen() -> bool:
+    if "OMPI_COMM_WORLD_RANK" in os.environ:
+        # Open MPI gives each rank a terminal, wherever its own output goes.
+        with suppress(OSError):
+            launcher_output = Path(f"/proc/{os.getppid()}/fd/1").readlink()
+            return sys.stdout.isatty() and str(launcher_output).startswith(("/dev/pts", "/dev/tty"))
+    return sys.stdout.isatty()
 
 
 def format_value(value: Any) -> str:

@@ -79,7 +79,7 @@ class Model:
         robin = [term for terms in self._robin.values() for term in terms]
         return System(
             self.space,
-            self.laws,
+            self.materials.of_blocks,
             self.domain.coarser,
             add([*robin, *self.coupling.energy, *self._anchors()]),
             self.fixed_by != NOT_FIXED,

@@ -39,10 +39,10 @@ def assemble_load(
             continue
         degree = 2 * order + (1 if uniform else 3)
         basis = dense_basis(block.cell, order, degree)
+        constant = source(np.zeros((nodes.mesh.dimension, 1))) if uniform else None
         for chunk in chunks(nodes.mesh, block, degree):
-            x = np.zeros((nodes.mesh.dimension, 1)) if uniform else chunk.points
-            local = basis.test_values(source(x) * chunk.weights)
-            lanes.scatter_add(load, numbers[chunk.cells], local)
+            density = source(chunk.points) if constant is None else constant
+            lanes.scatter_add(load, numbers[chunk.cells], basis.test_values(density * chunk.weights))
     return load
 
 

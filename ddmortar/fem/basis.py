@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ddmortar.arrays import Floats, Ints
+from ddmortar.fem import factorised
 from ddmortar.mesh.cells import INTERVAL, Cell
 
 
@@ -59,35 +60,18 @@ class TensorBasis(Basis):
         through = np.linalg.inv(legendre.legvander(x, len(x) - 1))
         self._differentiate = 2 * legendre.legval(x, legendre.legder(through)).T
 
-    def _along_all_axes(self, matrix: Floats, array: Floats) -> Floats:
-        count = len(array)
-        for axis in range(self.dimension):
-            array = matrix @ array.reshape(count * len(matrix) ** axis, matrix.shape[1], -1)
-        return array.reshape(count, len(matrix) ** self.dimension, -1)
-
-    def _axis_shape(self, count: int, axis: int) -> tuple[int, ...]:
-        return count, len(self._to_points) ** axis, len(self._to_points), -1
-
     def values(self, local: Floats) -> Floats:
-        return self._along_all_axes(self._to_points, local).reshape(len(local), -1)
+        return factorised.along_all_axes(self._to_points, local, self.dimension).reshape(len(local), -1)
 
     def gradients(self, local: Floats) -> Floats:
-        values = self.values(local)
-        result = np.empty((len(local), self.dimension, values.shape[1]))
-        for axis in range(self.dimension):
-            shape = self._axis_shape(len(local), axis)
-            np.matmul(self._differentiate, values.reshape(shape), result[:, axis].reshape(shape))
-        return result
+        return factorised.gradients(self._to_points, self._differentiate, local, self.dimension)
 
     def test_values(self, values: Floats) -> Floats:
-        return self._along_all_axes(self._to_points.T, values)
+        by_point = values.reshape(len(values), len(self.table), -1)
+        return factorised.along_all_axes(self._to_points.T, by_point, self.dimension)
 
     def test_gradients(self, fluxes: Floats) -> Floats:
-        total = np.zeros((len(fluxes), fluxes.shape[2]))
-        for axis in range(self.dimension):
-            along = fluxes[:, axis].reshape(self._axis_shape(len(fluxes), axis))
-            total += (self._differentiate.T @ along).reshape(total.shape)
-        return self.test_values(total)
+        return factorised.test_gradients(self._to_points, self._differentiate, fluxes)
 
 
 @cache
@@ -98,6 +82,6 @@ def dense_basis(cell: Cell, order: int, degree: int) -> Basis:
 
 @cache
 def fastest_basis(cell: Cell, order: int, degree: int) -> Basis:
-    if cell.is_tensor and order > 2:
+    if cell.is_tensor and order > 1:
         return TensorBasis(cell, order, degree)
     return dense_basis(cell, order, degree)

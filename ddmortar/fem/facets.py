@@ -94,12 +94,12 @@ class Facets:
         a, b, c, d = self.rings.swapaxes(0, 1)
         return np.linalg.norm(np.cross(c - a, d - b), axis=1) / 2
 
-    @property
+    @cached_property
     def sizes(self) -> Floats:
         """The side of the segment, right triangle or square with the same measure."""
         return np.where(self.kinds == SEGMENT, self.areas, np.sqrt(self.areas * (3 - self.kinds)))
 
-    @property
+    @cached_property
     def distortion(self) -> float:
         """The largest term of any shape that is not linear, relative to the facet's size."""
         bends = np.abs(self.shapes.reshape(-1, 9, 3)[:, [2, 4, 5, 6, 7, 8]]).max(axis=(1, 2))

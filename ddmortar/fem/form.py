@@ -8,7 +8,7 @@ import numpy as np
 
 from ddmortar.arrays import Floats
 from ddmortar.fem import lanes
-from ddmortar.fem.mapping import Chunk, chunks
+from ddmortar.fem.mapping import chunks
 from ddmortar.mesh.mesh import Block, Mesh
 
 
@@ -76,15 +76,12 @@ def form_degree(block: Block, order: int, law: Law) -> int:
     return 2 * order - 2 * plain
 
 
-def coefficients_on(chunk: Chunk, law: Law) -> Floats:
-    return law.coefficients(np.zeros((len(chunk.inverse), 1)) if law.is_uniform else chunk.points)
-
-
 def integrands(mesh: Mesh, block: Block, law: Law, degree: int) -> Iterator[Integrand]:
+    uniform = law.coefficients(np.zeros((mesh.dimension, 1))) if law.is_uniform else None
     for chunk in chunks(mesh, block, degree, law.components):
         reaction = law.reaction(chunk.points) * chunk.weights if law.has_reaction else None
-        coefficients = coefficients_on(chunk, law) * chunk.weights
-        yield Integrand(law, chunk.cells, chunk.inverse, coefficients, reaction)
+        coefficients = law.coefficients(chunk.points) if uniform is None else uniform
+        yield Integrand(law, chunk.cells, chunk.inverse, coefficients * chunk.weights, reaction)
 
 
 def aspect_ratios(mesh: Mesh, block: Block, law: Law, samples: int = 300) -> Floats:

@@ -9,7 +9,7 @@ from ddmortar.fem import lanes
 from ddmortar.fem.basis import Basis, dense_basis
 from ddmortar.mesh.mesh import Block, Mesh
 
-_LANES = 6000
+_LANES = 10_000
 
 
 class Chunk:

@@ -1,6 +1,7 @@
 """The sparsity of a rank's matrix, and the adding of cell matrices into it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,61 +13,86 @@ from ddmortar.mesh.nodes import Nodes
 
 @dataclass
 class Csr:
-    """Compressed rows with ascending int32 columns. The arrays own their memory, to be resized."""
+    """Compressed rows with ascending int32 columns, and room for more entries after the last."""
 
     pointers: Ints
     indices: Ints
     data: Floats
 
+    def diagonal(self) -> Floats:
+        return _diagonal(self.pointers, self.indices, self.data)
+
+
+def _room(count: int, dtype: Any) -> Any:
+    """Zeros for `count` entries and those that interfaces add. Unwritten pages cost nothing."""
+    return np.zeros(count + count // 2, dtype)
+
+
+def with_room(array: Any) -> Any:
+    copy = _room(len(array), array.dtype)
+    copy[: len(array)] = array
+    return copy
+
 
 def empty_matrix(nodes: Nodes, components: int) -> Csr:
     """Zeros wherever two values share a cell."""
-    flat = np.concatenate([np.empty(0, np.int32), *(each.ravel() for each in nodes.of_cells)])
-    widths = [np.full(len(each), each.shape[1]) for each in nodes.of_cells]
-    cell_starts = offsets(np.concatenate([np.empty(0, int), *widths]))
-    node_starts = offsets(np.bincount(flat, minlength=len(nodes)))
-    cells = _cells_of_nodes(flat, cell_starts, node_starts)
-    graph = flat, cell_starts, cells, node_starts
-    counts = np.zeros(len(nodes), np.int64)
-    _visit_neighbours(*graph, counts, np.empty(0, np.int32))
-    if counts.sum() * components**2 >= 2**31:
+    lists = [each.ravel() for each in nodes.of_cells] or [np.empty(0, np.int32)]
+    flat = lists[0] if len(lists) == 1 else np.concatenate(lists)
+    counts, widths = np.array([each.shape for each in nodes.of_cells], int).reshape(-1, 2).T
+    most = int(counts @ widths**2)
+    neighbours = _room(most, np.int32) if components == 1 else np.empty(most, np.int32)
+    starts = _neighbours(flat, offsets(np.repeat(widths, counts)), len(nodes), neighbours)
+    if (entries := int(starts[-1]) * components**2) >= 2**31 / 1.5:
         raise InputError("the matrix exceeds the index range of a rank; use more ranks")
-    starts = offsets(counts)
-    indices = np.empty(starts[-1], np.int32)
-    _visit_neighbours(*graph, starts[:-1].copy(), indices)
-    if components > 1:
-        indices, neighbours = np.empty(len(indices) * components**2, np.int32), indices
-        _expand(starts, neighbours, components, indices)
-    pointers = offsets(np.repeat(counts * components, components)).astype(np.int32)
-    return Csr(pointers, indices, np.zeros(len(indices)))
+    pointers = offsets(np.repeat(np.diff(starts) * components, components)).astype(np.int32)
+    data = _room(entries, float)
+    if components == 1:
+        return Csr(pointers, neighbours[: len(data)], data)
+    indices = _room(entries, np.int32)
+    _expand(starts, neighbours, components, indices)
+    return Csr(pointers, indices, data)
 
 
-@kernel("i4[::1](i4[::1], i8[::1], i8[::1])")
-def _cells_of_nodes(flat: Ints, cell_starts: Ints, node_starts: Ints) -> Ints:
-    cells, free = np.empty(len(flat), np.int32), node_starts.copy()
+@kernel("i8[::1](i4[::1], i8[::1], i8, i4[::1])")
+def _neighbours(flat: Ints, cell_starts: Ints, count: int, neighbours: Ints) -> Ints:
+    """List each node's neighbours in ascending order; returns where each list starts."""
+    ends = np.zeros(count + 1, np.int64)
+    for node in flat:
+        ends[np.uint32(node + 1)] += 1
+    ends, cells = np.cumsum(ends), np.empty(len(flat), np.uint32)
     for cell in range(len(cell_starts) - 1):
-        for at in range(cell_starts[cell], cell_starts[cell + 1]):
-            cells[free[flat[at]]] = cell
-            free[flat[at]] += 1
-    return cells
+        for at in range(np.uint64(cell_starts[cell]), np.uint64(cell_starts[cell + 1])):
+            cells[np.uint64(ends[np.uint32(flat[at])])] = cell
+            ends[np.uint32(flat[at])] += 1
+
+    starts, seen_by = np.zeros(count + 1, np.int64), np.full(count, -1, np.int32)
+    found, one = np.empty(count + 1, np.int32), np.uint64(1)
+    for node in range(count):
+        size = np.uint64(0)
+        for member in range(np.uint64(ends[node - 1] if node else 0), np.uint64(ends[node])):
+            cell = np.uint64(cells[member])
+            for at in range(np.uint64(cell_starts[cell]), np.uint64(cell_starts[cell + one])):
+                # No branch here, since none could be predicted.
+                found[size] = other = flat[at]
+                size += np.uint64(seen_by[np.uint32(other)] != node)
+                seen_by[np.uint32(other)] = node
+        # Counting the smaller ones vectorises, which beats a sort on lists this short.
+        for i in range(size):
+            place = np.int32(0)
+            for j in range(size):
+                place = np.int32(place + (found[j] < found[i]))
+            neighbours[np.uint64(starts[node] + place)] = found[i]
+        starts[node + 1] = starts[node] + np.int64(size)
+    return starts
 
 
-@kernel("void(i4[::1], i8[::1], i4[::1], i8[::1], i8[::1], i4[::1])")
-def _visit_neighbours(
-    flat: Ints, cell_starts: Ints, cells: Ints, node_starts: Ints, free: Ints, indices: Ints
-) -> None:
-    """Append each node to its neighbours' rows, which so come out sorted; or only count."""
-    seen_by = np.full(len(free), -1, np.int32)
-    for node in range(len(free)):
-        for member in range(node_starts[node], node_starts[node + 1]):
-            cell = np.uint64(cells[np.uint64(member)])
-            for at in range(cell_starts[cell], cell_starts[cell + np.uint64(1)]):
-                other = np.uint32(flat[np.uint64(at)])
-                if seen_by[other] != node:
-                    seen_by[other] = node
-                    if len(indices):
-                        indices[np.uint64(free[other])] = node
-                    free[other] += 1
+@kernel("f8[::1](i4[::1], i4[::1], f8[::1])")
+def _diagonal(pointers: Ints, indices: Ints, data: Floats) -> Floats:
+    diagonal = np.empty(len(pointers) - 1)
+    for row in range(len(diagonal)):
+        start = pointers[row]
+        diagonal[row] = data[start + np.searchsorted(indices[start : pointers[row + 1]], row)]
+    return diagonal
 
 
 @kernel("void(i8[::1], i4[::1], i8, i4[::1])")

@@ -60,6 +60,13 @@ class Sparse:
         entries = sparse.csr_matrix((part.data, indices, part.indptr), shape)
         return Sparse(self.rows[chosen], self.columns[used], entries)
 
+    def without_small(self, limit: float) -> "Sparse":
+        """Without the entries up to `limit`, and the rows and columns that this empties."""
+        entries = self.entries.copy()
+        entries.data[~(np.abs(entries.data) > limit)] = 0
+        entries.eliminate_zeros()
+        return Sparse(self.rows, self.columns, entries).with_rows(np.diff(entries.indptr) > 0)
+
     def diagonal_entries(self) -> tuple[Ints, Floats]:
         """The addresses that are both a row and a column, and the entries there."""
         both, row, column = np.intersect1d(self.rows, self.columns, True, return_indices=True)

@@ -8,6 +8,7 @@ import numpy as np
 from ddmortar.arrays import Floats
 from ddmortar.case.expressions import Expression
 from ddmortar.case.schema import Problem
+from ddmortar.compiled import kernel
 from ddmortar.physics.material import Material, Vector, positive, require
 
 # The order of a symmetric tensor in VTK.
@@ -49,16 +50,7 @@ class Elasticity(Material):
         return np.array(self._lame(lame, mu))
 
     def flux(self, coefficients: Floats, gradients: Floats) -> Floats:
-        lame, mu = coefficients
-        stress = gradients + gradients.swapaxes(0, 1)
-        stress *= mu
-        pressure = gradients[0, 0] + gradients[1, 1]
-        if self.dimension == 3:
-            pressure += gradients[2, 2]
-        pressure *= lame
-        for axis in range(self.dimension):
-            stress[axis, axis] += pressure
-        return np.ascontiguousarray(stress)
+        return _stress(np.ascontiguousarray(coefficients), np.ascontiguousarray(gradients))
 
     def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:
         lame, mu = self._lame(*self._given)
@@ -91,3 +83,20 @@ class Elasticity(Material):
         for rotation, (i, j) in zip(motions[self.dimension :], planes, strict=True):
             rotation[:, i], rotation[:, j] = -x[j], x[i]
         return motions
+
+
+@kernel("f8[:, :, ::1](f8[:, ::1], f8[:, :, ::1])")
+def _stress(coefficients: Floats, gradients: Floats) -> Floats:
+    dimension, _, lanes = gradients.shape
+    lame, mu = coefficients[0], coefficients[1]
+    stress, pressure = np.empty_like(gradients), np.zeros(lanes)
+    for i in range(dimension):
+        stretch = gradients[i, i]
+        for lane in range(lanes):
+            pressure[lane] += lame[lane] * stretch[lane]
+    for i in range(dimension):
+        for j in range(dimension):
+            out, a, b, on_diagonal = stress[i, j], gradients[i, j], gradients[j, i], 1.0 * (i == j)
+            for lane in range(lanes):
+                out[lane] = mu[lane] * (a[lane] + b[lane]) + on_diagonal * pressure[lane]
+    return stress

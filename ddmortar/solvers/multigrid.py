@@ -13,17 +13,20 @@ from scipy import sparse
 
 from ddmortar.arrays import Bools, Floats, Ints
 from ddmortar.fem.assemble import assemble_matrix
-from ddmortar.fem.pattern import Csr
+from ddmortar.fem.pattern import Csr, with_room
+from ddmortar.mesh.mesh import Mesh
 from ddmortar.mesh.nodes import Nodes, number_nodes
 from ddmortar.parallel.addresses import address, dof_addresses, index_of
 from ddmortar.parallel.petsc import Layout, PETSc
 from ddmortar.parallel.sparse import Sparse, add, inner, multiply
 from ddmortar.solvers.operators import Operator, condense
-from ddmortar.solvers.rules import Rules, resolve
+from ddmortar.solvers.rules import Rules, resolve, transform
 from ddmortar.solvers.splice import spliced_matrix, take_rim
 from ddmortar.solvers.system import System
 
 _SMALL_ENOUGH = 2000  # unknowns; a factorisation beats more levels
+_LARGE = 50_000  # from here on, assembling the first coarse level beats a triple product
+_SPIKE = 0.75  # neighbouring spikes cost less together than their diagonal entries say
 _NEGLIGIBLE = 1e-6
 
 
@@ -47,7 +50,7 @@ def transfers(system: System, layout: Layout) -> list[Nodes]:
 def coarse_levels(system: System, operator: Operator, rules: Rules) -> list[Level]:
     """Collective. The levels below `operator`, finest first. `rules` tie its interfaces."""
     layout, matrix, blank = operator.layout, operator.matrix, operator.rules.dependent
-    team, count = layout.team, layout.block
+    count = layout.block
     levels: list[Level] = []
     for nodes in transfers(system, layout):
         if levels and layout.total <= _SMALL_ENOUGH:
@@ -56,18 +59,37 @@ def coarse_levels(system: System, operator: Operator, rules: Rules) -> list[Leve
         interpolation = _interpolation(nodes, count, layout.size)
         same_place = dof_addresses(nodes.at_points.astype(np.int64), count).ravel()
         rules = _coarse_rules(layout, rules, interpolation, same_place)
-        rediscretise = not (levels or operator.is_assembled)
-        if rediscretise:
-            lowest = number_nodes(nodes.mesh, [1] * len(nodes.orders))
-            extra = _interpolated(layout, operator.extra, interpolation)
-            extra = _interpolated(layout, extra.transposed, interpolation)
-            matrix, _ = condense(coarse, assemble_matrix(lowest, system.laws, count), extra, rules)
         prolongation = _prolongation(layout, coarse, interpolation, blank, rules, same_place)
-        if not rediscretise:
+        if not levels and (layout.total > _LARGE or not operator.is_assembled):
+            matrix = _assembled(system, operator, coarse, nodes.mesh, interpolation, rules)
+        else:
             matrix = _galerkin(coarse, matrix, prolongation, rules.dependent)
         levels.append(Level(coarse, matrix, nodes.mesh.points, prolongation))
         layout, blank = coarse, rules.dependent
     return levels
+
+
+def _assembled(
+    system: System, fine: Operator, coarse: Layout, mesh: Mesh, interpolation: Any, rules: Rules
+) -> Any:
+    """Collective. The coarse matrix from its own cells, at a fraction of a triple product's cost.
+
+    The cells miss what the fine rules change in an interpolated function. That is a spike at each
+    dependent node, whose energy the fine diagonal gives.
+    """
+    layout, team = fine.layout, fine.layout.team
+    dependent = address(team.rank, np.flatnonzero(fine.rules.dependent[: system.space.size]))
+    spikes = add([fine.rules.matrix, Sparse.pairs(dependent, dependent, -1.0)])
+    spikes = _interpolated(layout, spikes, interpolation)
+    spikes = multiply(team, spikes, transform(team, rules, np.arange(coarse.size)))
+    spikes = spikes.at_row_owners(team).without_small(_NEGLIGIBLE)
+    energy = inner(spikes, spikes.scaled(_SPIKE * fine.diagonal[index_of(spikes.rows)]))
+
+    extra = _interpolated(layout, fine.extra, interpolation)
+    extra = _interpolated(layout, extra.transposed, interpolation)
+    nodes = number_nodes(mesh, [1] * len(mesh.blocks))
+    cells = assemble_matrix(nodes, system.laws_on(mesh), layout.block)
+    return condense(coarse, cells, extra, rules, energy)[0]
 
 
 def _interpolation(nodes: Nodes, components: int, rows: int) -> Any:
@@ -103,7 +125,7 @@ def _prolongation(
 ) -> Any:
     """Collective. `blank` masks the fine values that the fine operator does not solve for."""
     team = fine.team
-    core = Csr(interpolation.indptr.copy(), interpolation.indices.copy(), interpolation.data.copy())
+    core = Csr(interpolation.indptr.copy(), *map(with_room, (interpolation.indices, interpolation.data)))
     rim = take_rim(core, blank, rules.dependent, team.rank)
     filled = multiply(team, rim.with_rows(~blank[index_of(rim.rows)]), rules.matrix)
     # Stored zeros give the dependent coarse values a place on the Galerkin diagonal.

@@ -6,8 +6,6 @@ one layout, and the matrix of the cells changes only in the rows next to an inte
 
 from typing import Any
 
-from scipy import sparse
-
 from ddmortar.arrays import Floats
 from ddmortar.fem.matrix_free import MatrixFree
 from ddmortar.fem.pattern import Csr
@@ -24,23 +22,21 @@ Volume = Csr | MatrixFree
 def diagonal_of(layout: Layout, volume: Volume, extra: Sparse) -> Floats:
     """Collective. The diagonal of A + extra."""
     diagonal = collect(layout.team, layout.size, [extra.diagonal_entries()])
-    if isinstance(volume, Csr):
-        shape = (len(volume.pointers) - 1,) * 2
-        own = sparse.csr_matrix((volume.data, volume.indices, volume.pointers), shape).diagonal()
-    else:
-        own = volume.diagonal()
+    own = volume.diagonal()
     diagonal[: len(own)] += own
     return diagonal
 
 
-def condense(layout: Layout, core: Csr, extra: Sparse, rules: Rules) -> tuple[Any, Sparse]:
-    """Collective. The reduced matrix, in the memory of `core`, and what it took out of `core`."""
+def condense(
+    layout: Layout, core: Csr, extra: Sparse, rules: Rules, *reduced: Sparse
+) -> tuple[Any, Sparse]:
+    """Collective. T' (core + extra) T + `reduced`, in the memory of `core`; and the rim it lost."""
     team = layout.team
     rim = take_rim(core, rules.dependent, rules.dependent, team.rank)
     places, diagonal = rim.diagonal_entries()
-    reduced = reduce_matrix(team, add([rim, extra]) if extra.entries.nnz else rim, rules)
-    own_rows = Sparse.pairs(places, places, diagonal).at_row_owners(team)
-    return spliced_matrix(layout, layout, core, add([reduced.at_row_owners(team), own_rows])), rim
+    product = reduce_matrix(team, add([rim, extra]) if extra.entries.nnz else rim, rules)
+    changes = add([product, Sparse.pairs(places, places, diagonal), *reduced])
+    return spliced_matrix(layout, layout, core, changes), rim
 
 
 class ReducedProduct:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddmortar.arrays import Bools, Floats
+from ddmortar.arrays import Bools, Floats, Ints
 from ddmortar.mortar.coupling import Constraints
-from ddmortar.parallel.addresses import address, collect, fetch
+from ddmortar.parallel.addresses import address, collect, fetch, index_of
 from ddmortar.parallel.sparse import Sparse, add, inner
 from ddmortar.parallel.team import Team
 from ddmortar.solvers.system import System
@@ -67,21 +67,24 @@ def resolve(team: Team, dependent: Bools, raw: Sparse, negligible: float) -> Rul
     ).transposed.at_row_owners(team)
     terms = [term]
     for _ in range(LONGEST_CHAIN):
-        term = inner(links, term)
-        term.entries.data[~(np.abs(term.entries.data) > negligible)] = 0
-        term.entries.eliminate_zeros()
+        term = inner(links, term).without_small(negligible)
         if not team.any(term.entries.nnz):
             break
         if team.any(np.abs(term.entries.data).max(initial=0) > 1e3):
             break  # a cycle that grows; only a preconditioner is built from such rules
-        term = term.with_rows(np.diff(term.entries.indptr) > 0).at_row_owners(team)
+        term = term.at_row_owners(team)
         terms.append(term)
     return Rules(dependent, add(terms) if len(terms) > 1 else terms[0])
+
+
+def transform(team: Team, rules: Rules, rows: Ints) -> Sparse:
+    """T in all its dependent rows, and in the free ones among this rank's `rows`."""
+    free = address(team.rank, rows[~rules.dependent[rows]])
+    return add([rules.matrix, Sparse.pairs(free, free, 1.0)])
 
 
 def reduce_matrix(team: Team, matrix: Sparse, rules: Rules) -> Sparse:
     """Collective. T' matrix T, for a symmetric matrix."""
     matrix = matrix.at_row_owners(team)
-    free = matrix.rows[~rules.dependent[matrix.rows - address(team.rank, 0)]]
-    transform = add([rules.matrix, Sparse.pairs(free, free, 1.0)])
-    return inner(transform, inner(matrix, transform).at_row_owners(team))
+    needed = transform(team, rules, index_of(matrix.rows))
+    return inner(needed, inner(matrix, needed).at_row_owners(team))

@@ -42,9 +42,8 @@ def spliced_matrix(rows: Layout, columns: Layout, core: Csr, extra: Sparse) -> A
     added = own[0].astype(np.int32), own[1].astype(np.int32), own[2]
 
     pointers = _merged_pointers(core.pointers, core.indices, *added[:2])
-    for array in (core.indices, core.data):
-        if pointers[-1] > len(array):
-            array.resize(pointers[-1], refcheck=False)
+    if pointers[-1] > len(core.data):
+        core.indices, core.data = (np.resize(a, pointers[-1]) for a in (core.indices, core.data))
     _merge(core.pointers, core.indices, core.data, *added, pointers)
     count = pointers[-1]
     near = (

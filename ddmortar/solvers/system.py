@@ -8,6 +8,7 @@ import numpy as np
 from ddmortar.arrays import Bools, Floats, Ints
 from ddmortar.fem.form import Laws
 from ddmortar.fem.space import Space
+from ddmortar.mesh.mesh import Mesh
 from ddmortar.mesh.nodes import Nodes
 from ddmortar.mortar.coupling import Constraints
 from ddmortar.parallel.addresses import dof_addresses
@@ -29,13 +30,17 @@ class System:
     """
 
     space: Space
-    laws: Laws
+    laws_on: Callable[[Mesh], Laws]
     coarser: list[Nodes]
     extra: Sparse
     fixed: Bools
     constraints: Constraints
     coarse_constraints: Callable[[], Constraints]
     motions: Callable[[Floats], Floats]
+
+    @property
+    def laws(self) -> Laws:
+        return self.laws_on(self.space.nodes.mesh)
 
     @property
     def copies(self) -> tuple[Ints, Ints]:

@@ -86,7 +86,13 @@ def test_polynomial_displacements_are_reproduced(cell, order):
     u = [polynomial(rng, order, dimension) for _ in range(dimension)]
     parts = checkerboard(dimension, kinds=(cell, cell), lame_lambda=2, lame_mu=3)[:3]
     case = {
-        "problem": {"type": "elasticity", "young": 1, "poisson": 0.2, "order": order, "manufactured": u},
+        "problem": {
+            "type": "elasticity",
+            "young": 1,
+            "poisson": 0.2,
+            "order": order,
+            "manufactured": u,
+        },
         "subdomain": parts,
         "boundary": [{"where": "y < 1e-9", "value": u}],
         "solver": EXACT,

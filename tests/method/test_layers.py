@@ -18,7 +18,9 @@ def slabs(dimension, conductance, **problem):
             box(c, d, [5, 3, 3][:dimension], SIMPLICES[dimension], name="b", diffusivity=5),
         ],
         "boundary": [{"where": "x < 1e-9", "value": 1}, {"where": "x > 3 - 1e-9", "value": 0}],
-        "interface": [{"between": ["a", "b"]} | ({"conductance": conductance} if conductance else {})],
+        "interface": [
+            {"between": ["a", "b"]} | ({"conductance": conductance} if conductance else {})
+        ],
     }
 
 
@@ -46,7 +48,9 @@ def test_slabs_in_series_at_the_cost_of_tied_ones(dimension, order, refine, meth
 @pytest.mark.parametrize("conductance", [0.1, 1e5])
 def test_slabs_in_parallel(comm, conductance, space):
     case = slabs(3, conductance, refine=2) | {"mortar": {"multiplier": space}}
-    assert ddmortar.solve(case, comm=comm).summary["interfaces"][0]["flux"] == series_flow(conductance)
+    assert ddmortar.solve(case, comm=comm).summary["interfaces"][0]["flux"] == series_flow(
+        conductance
+    )
 
 
 @pytest.mark.parametrize("order", [1, 3])
@@ -67,7 +71,9 @@ def test_a_varying_jump_converges_at_the_optimal_rate(conductance, order):
 @pytest.mark.parametrize("method", ["condensed", "saddle"])
 @pytest.mark.parametrize(("normal", "shear"), [(0.2, 0.1), (1e6, 1e5), (1e6, 0.1)])
 def test_a_bonded_layer_opens_and_slides(comm, normal, shear, method):
-    case = slabs(3, {"normal": normal, "shear": shear}, type="elasticity", young=10, poisson=0, order=2)
+    case = slabs(
+        3, {"normal": normal, "shear": shear}, type="elasticity", young=10, poisson=0, order=2
+    )
     for part in case["subdomain"]:
         del part["diffusivity"]
     case["boundary"] = [

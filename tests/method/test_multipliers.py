@@ -67,7 +67,9 @@ def test_dual_multipliers_are_biorthogonal(cell, order, seed):
     for tie in random_ties(seed, cell, "dual", order):
         _, weights, multipliers, traces = sampled(tie)
         products = multipliers.T * weights @ traces
-        assert products / products.diagonal()[:, None] == pytest.approx(np.eye(len(products)), abs=1e-9)
+        assert products / products.diagonal()[:, None] == pytest.approx(
+            np.eye(len(products)), abs=1e-9
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -141,7 +143,9 @@ def test_the_inf_sup_constant_is_bounded_below(space):
     for cells in (3, 6, 12):
         tie = square_tie(space, cells, held=True)
         _, weights, multipliers, traces = sampled(tie)
-        first, second = (np.linalg.qr(np.sqrt(weights)[:, None] * f)[0] for f in (multipliers, traces))
+        first, second = (
+            np.linalg.qr(np.sqrt(weights)[:, None] * f)[0] for f in (multipliers, traces)
+        )
         constants.append(np.linalg.svd(first.T @ second, compute_uv=False).min())
         assert inf_sup(tie) == pytest.approx(constants[-1], rel=1e-8)
     assert constants[-1] > max(0.9 * constants[-2], 0.25)

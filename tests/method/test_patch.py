@@ -159,12 +159,18 @@ def test_interfaces_that_neither_mesh_follows(cell, order):
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("order", [1, 2])
 def test_bodies_of_a_single_cell(dimension, order):
-    assert polynomial_error(checkerboard(dimension, cells=(1, 1)), order, dimension, order=order) < 1e-9
+    assert (
+        polynomial_error(checkerboard(dimension, cells=(1, 1)), order, dimension, order=order)
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("cell", ["hex", "tet"])
 def test_order_two_condenses_locally(cell):
-    case = {"problem": {"order": 2, "manufactured": "x*y"}, "subdomain": checkerboard(3, kinds=(cell, cell))}
+    case = {
+        "problem": {"order": 2, "manufactured": "x*y"},
+        "subdomain": checkerboard(3, kinds=(cell, cell)),
+    }
     summary = ddmortar.solve(case).summary
     assert summary["solver"]["method"] == "condensed"
     assert not summary["warnings"]
@@ -198,7 +204,9 @@ def test_signs_of_jumps_and_flux(between, nonmortar):
     case = {
         "subdomain": [box([0, 0], [1, 1], 3, name="a"), box([1, 0], [2, 1], 4, name="b")],
         "boundary": [{"where": "x < 1e-9", "value": 0}, {"where": "x > 2 - 1e-9", "value": 8}],
-        "interface": [{"between": between, "nonmortar": nonmortar, "jump": -4 * sign, "flux_jump": -2}],
+        "interface": [
+            {"between": between, "nonmortar": nonmortar, "jump": -4 * sign, "flux_jump": -2}
+        ],
     }
     result = ddmortar.solve(case)
     x = result.points[:, 0]

@@ -46,7 +46,9 @@ def test_jumps_give_a_linear_solution_at_corners_and_edges(comm, dimension, meth
     slopes = np.array([1, -2, 0.5])[:dimension]
     case = {
         "subdomain": checkerboard(dimension, kinds=(None, SIMPLICES[dimension])),
-        "periodic": [each | {"jump": 2 * s} for each, s in zip(periods(dimension, 2), slopes, strict=True)],
+        "periodic": [
+            each | {"jump": 2 * s} for each, s in zip(periods(dimension, 2), slopes, strict=True)
+        ],
         "solver": EXACT | {"method": method},
     }
     result = ddmortar.solve(case, comm=comm)
@@ -56,7 +58,14 @@ def test_jumps_give_a_linear_solution_at_corners_and_edges(comm, dimension, meth
 def layers(dimension, first, second):
     return [
         box([0] * dimension, [0.25] + [1] * (dimension - 1), 3, name="a", **first),
-        box([0.25] + [0] * (dimension - 1), [1] * dimension, 4, SIMPLICES[dimension], name="b", **second),
+        box(
+            [0.25] + [0] * (dimension - 1),
+            [1] * dimension,
+            4,
+            SIMPLICES[dimension],
+            name="b",
+            **second,
+        ),
     ]
 
 
@@ -76,13 +85,17 @@ def test_a_resistance_inside_a_laminate_adds_in_series(conductance):
         "periodic": periods(2),
         "interface": [{"between": ["a", "b"], "conductance": conductance}],
     }
-    assert ddmortar.homogenize(case) == pytest.approx(np.diag([1 / (1 + 1 / conductance), 1]), abs=1e-8)
+    assert ddmortar.homogenize(case) == pytest.approx(
+        np.diag([1 / (1 + 1 / conductance), 1]), abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_an_elastic_laminate_has_backus_averages(dimension):
     lame, mu, shares = np.array([1.0, 8]), np.array([2.0, 5]), np.array([0.25, 0.75])
-    parts = layers(dimension, *({"lame_lambda": a, "lame_mu": b} for a, b in zip(lame, mu, strict=True)))
+    parts = layers(
+        dimension, *({"lame_lambda": a, "lame_mu": b} for a, b in zip(lame, mu, strict=True))
+    )
     case = {"problem": {"type": "elasticity"}, "subdomain": parts, "periodic": periods(dimension)}
     tensor = ddmortar.homogenize(case)
     across = 1 / (shares @ (1 / (lame + 2 * mu)))
@@ -95,7 +108,10 @@ def test_an_elastic_laminate_has_backus_averages(dimension):
 
 def test_a_checkerboard_tends_to_the_geometric_mean():
     parts = checkerboard(2, diffusivity=4)
-    cases = [{"problem": {"refine": r, "order": 2}, "subdomain": parts, "periodic": periods(2, 2)} for r in range(1, 5)]
+    cases = [
+        {"problem": {"refine": r, "order": 2}, "subdomain": parts, "periodic": periods(2, 2)}
+        for r in range(1, 5)
+    ]
     errors = [np.abs(ddmortar.homogenize(case) - 2 * np.eye(2)).max() for case in cases]
     # The corners' singularity r^0.59 allows the rate 1.18.
     assert fitted_rate(errors) > 1.1

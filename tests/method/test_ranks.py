@@ -8,7 +8,10 @@ from mpi4py import MPI
 import ddmortar
 from ddmortar.mesh.partition import share_out
 
-PROBES = [{"name": str(i), "at": at} for i, at in enumerate([[0.3, 0.4, 0.7], [1.5, 0.9, 0.1], [1.1, 1.7, 0.5]])]
+PROBES = [
+    {"name": str(i), "at": at}
+    for i, at in enumerate([[0.3, 0.4, 0.7], [1.5, 0.9, 0.1], [1.1, 1.7, 0.5]])
+]
 PARTS = [
     box([0, 0, 0], [1, 1, 1], 3),
     box([1, 0, 0], [2, 1, 1], 2, "tet"),
@@ -16,7 +19,10 @@ PARTS = [
 ]
 PROBLEMS = {
     "scalar": ({"source": "1 + x*y", "diffusivity": "1 + z", "refine": 2}, 0),
-    "vector": ({"type": "elasticity", "young": 5, "poisson": 0.3, "source": [0, "x", -1], "refine": 1}, [0, 0, 0]),
+    "vector": (
+        {"type": "elasticity", "young": 5, "poisson": 0.3, "source": [0, "x", -1], "refine": 1},
+        [0, 0, 0],
+    ),
     "order-3": ({"source": "1 + x*y", "order": 3}, 0),
 }
 
@@ -24,7 +30,13 @@ PROBLEMS = {
 def three_parts(name, **solver):
     problem, held = PROBLEMS[name]
     boundary = [{"where": "x < 1e-9", "value": held}]
-    return {"problem": problem, "subdomain": PARTS, "boundary": boundary, "probe": PROBES, "solver": solver}
+    return {
+        "problem": problem,
+        "subdomain": PARTS,
+        "boundary": boundary,
+        "probe": PROBES,
+        "solver": solver,
+    }
 
 
 def figures(summary):
@@ -34,7 +46,9 @@ def figures(summary):
 
 def assert_agrees_with_one_rank(comm, case):
     direct = case | {"solver": {"preconditioner": "direct"}}
-    alone = comm.bcast(ddmortar.solve(direct, comm=MPI.COMM_SELF).summary if comm.rank == 0 else None)
+    alone = comm.bcast(
+        ddmortar.solve(direct, comm=MPI.COMM_SELF).summary if comm.rank == 0 else None
+    )
     summary = ddmortar.solve(case, comm=comm).summary
     assert figures(summary) == pytest.approx(figures(alone), abs=1e-7)
     assert [summary[key] for key in ("cells", "unknowns", "multipliers")] == [
@@ -56,7 +70,9 @@ def test_every_solver_agrees(comm, name, method, preconditioner):
 
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("preconditioner", ["multigrid", "amg"])
-@pytest.mark.parametrize(("name", "space"), [("scalar", "fv-averaged"), ("vector", "fv"), ("order-3", "standard")])
+@pytest.mark.parametrize(
+    ("name", "space"), [("scalar", "fv-averaged"), ("vector", "fv"), ("order-3", "standard")]
+)
 def test_factorised_spaces_agree(comm, name, space, preconditioner):
     case = three_parts(name, preconditioner=preconditioner) | {"mortar": {"multiplier": space}}
     assert assert_agrees_with_one_rank(comm, case)["solver"]["method"] == "condensed"
@@ -66,7 +82,9 @@ def test_factorised_spaces_agree(comm, name, space, preconditioner):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_cut_subdomains_agree(comm, name):
     summary = assert_agrees_with_one_rank(comm, three_parts(name))
-    assert {rank for part in summary["subdomains"] for rank in part["ranks"]} == set(range(comm.size))
+    assert {rank for part in summary["subdomains"] for rank in part["ranks"]} == set(
+        range(comm.size)
+    )
 
 
 @pytest.mark.ranks(8)
@@ -99,9 +117,14 @@ def test_work_is_balanced_when_one_part_has_most_cells(comm):
 @pytest.mark.parametrize("seed", range(20))
 def test_any_plan_is_balanced(seed):
     rng = np.random.default_rng(seed)
-    work, ranks = rng.lognormal(0, 2, rng.integers(1, 40)), int(rng.integers(41, 1000) if seed % 2 else rng.integers(1, 9))
+    work, ranks = (
+        rng.lognormal(0, 2, rng.integers(1, 40)),
+        int(rng.integers(41, 1000) if seed % 2 else rng.integers(1, 9)),
+    )
     loads = np.zeros(ranks)
-    for amount, shares in zip(work, share_out(work, rng.random((len(work), 3)), ranks), strict=True):
+    for amount, shares in zip(
+        work, share_out(work, rng.random((len(work), 3)), ranks), strict=True
+    ):
         assert sum(shares.values()) == pytest.approx(1)
         loads[list(shares)] += amount * np.array(list(shares.values()))
     assert loads.max() <= 1.15 * loads.mean()

@@ -91,7 +91,9 @@ class Model:
     def data(self, time: float = 0.0) -> Data:
         """Collective."""
         size, count = self.coupling.size, self.space.components
-        sources = [law.source and partial(evaluate, law.source, time=time) for law in self.laws]
+        sources = [
+            partial(evaluate, law.source, time=time) if law.source else None for law in self.laws
+        ]
         uniform = all(not each.variables - {"t"} for law in self.laws for each in law.source or ())
         gaps, loads = self.coupling.data(time)
         loads += [load for own in self.conditions.values() for load in own.loads(time)]

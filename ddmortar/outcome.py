@@ -86,7 +86,7 @@ class Outcome:
         self.flows = [measure_flow(seam, flow, time) for seam, flow in flows]
         self.seams = list_seams(model, [{"flux": plain(flow.total)} for flow in self.flows])
 
-        self.summary = describe_model(model) | split_periodic(self.seams)
+        self.summary: dict[str, Any] = describe_model(model) | split_periodic(self.seams)
         self.summary["solver"] = {
             "method": solver.method,
             "preconditioner": solver.preconditioner,

@@ -42,7 +42,9 @@ def assemble_load(
         constant = source(np.zeros((nodes.mesh.dimension, 1))) if uniform else None
         for chunk in chunks(nodes.mesh, block, degree):
             density = source(chunk.points) if constant is None else constant
-            lanes.scatter_add(load, numbers[chunk.cells], basis.test_values(density * chunk.weights))
+            lanes.scatter_add(
+                load, numbers[chunk.cells], basis.test_values(density * chunk.weights)
+            )
     return load
 
 

@@ -61,7 +61,9 @@ class TensorBasis(Basis):
         self._differentiate = 2 * legendre.legval(x, legendre.legder(through)).T
 
     def values(self, local: Floats) -> Floats:
-        return factorised.along_all_axes(self._to_points, local, self.dimension).reshape(len(local), -1)
+        return factorised.along_all_axes(self._to_points, local, self.dimension).reshape(
+            len(local), -1
+        )
 
     def gradients(self, local: Floats) -> Floats:
         return factorised.gradients(self._to_points, self._differentiate, local, self.dimension)

@@ -19,13 +19,28 @@ def _add_along(matrix: Floats, source: Floats, target: Floats, before: int) -> N
             to = np.uint64(block * rows + row) * lanes
             # Four columns at a time spare most loads and stores of the target.
             for first in range(0, columns, 4):
-                i, j, k = min(first + 1, columns - 1), min(first + 2, columns - 1), min(first + 3, columns - 1)
+                i, j, k = (
+                    min(first + 1, columns - 1),
+                    min(first + 2, columns - 1),
+                    min(first + 3, columns - 1),
+                )
                 a, b = matrix[row, first], matrix[row, i] * (i == first + 1)
                 c, d = matrix[row, j] * (j == first + 2), matrix[row, k] * (k == first + 3)
-                p, q = np.uint64(block * columns + first) * lanes, np.uint64(block * columns + i) * lanes
-                r, s = np.uint64(block * columns + j) * lanes, np.uint64(block * columns + k) * lanes
+                p, q = (
+                    np.uint64(block * columns + first) * lanes,
+                    np.uint64(block * columns + i) * lanes,
+                )
+                r, s = (
+                    np.uint64(block * columns + j) * lanes,
+                    np.uint64(block * columns + k) * lanes,
+                )
                 for n in range(lanes):
-                    target[to + n] += a * source[p + n] + b * source[q + n] + c * source[r + n] + d * source[s + n]
+                    target[to + n] += (
+                        a * source[p + n]
+                        + b * source[q + n]
+                        + c * source[r + n]
+                        + d * source[s + n]
+                    )
 
 
 @helper
@@ -52,7 +67,9 @@ def gradients(to_points: Floats, differentiate: Floats, local: Floats, dimension
     result = np.zeros((count, dimension, values.shape[1]))
     for component in range(count):
         for axis in range(dimension):
-            _add_along(differentiate, values[component], result[component, axis], len(to_points) ** axis)
+            _add_along(
+                differentiate, values[component], result[component, axis], len(to_points) ** axis
+            )
     return result
 
 
@@ -63,6 +80,8 @@ def test_gradients(to_points: Floats, differentiate: Floats, fluxes: Floats) -> 
     values = np.zeros((count, lanes))
     for component in range(count):
         for axis in range(dimension):
-            _add_along(differentiate.T, fluxes[component, axis], values[component], len(to_points) ** axis)
+            _add_along(
+                differentiate.T, fluxes[component, axis], values[component], len(to_points) ** axis
+            )
     tested = _along_all_axes(to_points.T, values.ravel(), count, dimension)
     return tested.reshape(count, -1, lanes // len(to_points) ** dimension)

@@ -70,8 +70,8 @@ def _neighbours(flat: Ints, cell_starts: Ints, count: int, neighbours: Ints) -> 
     for node in range(count):
         size = np.uint64(0)
         for member in range(np.uint64(ends[node - 1] if node else 0), np.uint64(ends[node])):
-            cell = np.uint64(cells[member])
-            for at in range(np.uint64(cell_starts[cell]), np.uint64(cell_starts[cell + one])):
+            own = np.uint64(cells[member])
+            for at in range(np.uint64(cell_starts[own]), np.uint64(cell_starts[own + one])):
                 # No branch here, since none could be predicted.
                 found[size] = other = flat[at]
                 size += np.uint64(seen_by[np.uint32(other)] != node)

@@ -86,7 +86,8 @@ class Mesh:
 
     def centres(self, block: Block) -> Floats:
         """(cells, dimension)."""
-        return sum(self.points[column] for column in block.vertices.T) / block.vertices.shape[1]
+        first, *others = (self.points[column] for column in block.vertices.T)
+        return sum(others, first) / block.vertices.shape[1]
 
     def with_blocks(self, blocks: list[Block]) -> "Mesh":
         """The mesh of `blocks` alone, with its points in the order of their first use."""

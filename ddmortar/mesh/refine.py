@@ -134,7 +134,7 @@ def _splits(cell: Cell) -> Iterator[tuple[Cell, list[list[Floats]]]]:
 def _rules(cell: Cell) -> list[_Rule]:
     rules = []
     for child, ways in _splits(cell):
-        corners = np.array(ways)
+        corners: Floats = np.array(ways)
         if child == TETRAHEDRON:
             inverted = np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) < 0
             corners[inverted] = corners[inverted][:, [0, 2, 1, 3]]

@@ -44,9 +44,10 @@ class Overlaps:
         if pairs.all():
             return self
         kept = pairs[self.pair]
-        by_pair = (a[pairs] for a in (self.own_facet, self.other_facet, self.areas, self.gaps))
+        facets = self.own_facet[pairs], self.other_facet[pairs]
+        by_pair = (*facets, self.areas[pairs], self.gaps[pairs])
         pair = (np.cumsum(pairs) - 1)[self.pair[kept]]
-        return Overlaps(self.own, self.other, *by_pair, self.triangles[kept], pair)  # type: ignore[call-arg]
+        return Overlaps(self.own, self.other, *by_pair, self.triangles[kept], pair)
 
     def on(self, own: Facets, chosen: Ints) -> "Overlaps":
         """The same, where `own` are the ascending `chosen` of the own facets, and hold all pairs."""

@@ -125,7 +125,9 @@ def _prolongation(
 ) -> Any:
     """Collective. `blank` masks the fine values that the fine operator does not solve for."""
     team = fine.team
-    core = Csr(interpolation.indptr.copy(), *map(with_room, (interpolation.indices, interpolation.data)))
+    core = Csr(
+        interpolation.indptr.copy(), *map(with_room, (interpolation.indices, interpolation.data))
+    )
     rim = take_rim(core, blank, rules.dependent, team.rank)
     filled = multiply(team, rim.with_rows(~blank[index_of(rim.rows)]), rules.matrix)
     # Stored zeros give the dependent coarse values a place on the Galerkin diagonal.

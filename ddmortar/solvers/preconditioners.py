@@ -17,6 +17,14 @@ from ddmortar.solvers.system import System
 _TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
 _STRETCHED = 12  # point smoothers fail on cells that are longer than this, or as anisotropic
+# The bottom level is small, so it pays to solve it well. A fixed polynomial keeps CG valid.
+_THREE_CYCLES = {
+    "ksp_type": "chebyshev",
+    "ksp_max_it": 3,
+    "ksp_chebyshev_eigenvalues": "0.15,1.05",
+    "ksp_norm_type": "none",
+    "ksp_convergence_test": "skip",
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ def _is_anisotropic(system: System, layout: Layout) -> bool:
     if system.space.components > 1:
         return False  # aggregation does no better there
     for block, law in zip(mesh.blocks, system.laws, strict=True):
-        stretched += len(block) * np.mean(aspect_ratios(mesh, block, law) > _STRETCHED)
+        stretched += len(block) * float(np.mean(aspect_ratios(mesh, block, law) > _STRETCHED))
     return bool(layout.team.sum(stretched) > 0.05 * layout.team.sum(mesh.cell_count))
 
 
@@ -98,7 +106,7 @@ def _amg(layout: Layout, dimension: int) -> dict[str, Any]:
         }
     return {
         "pc_type": "gamg",
-        "pc_gamg_threshold": 0.01,
+        "pc_gamg_threshold": 0,
         "pc_gamg_coarse_eq_limit": 500,
         "pc_gamg_esteig_ksp_type": "cg",
         "mg_levels_ksp_type": "chebyshev",
@@ -134,7 +142,7 @@ def _multigrid(pc: Any, system: System, operator: Operator) -> None:
     bottom, dimension = levels[0], system.space.nodes.mesh.dimension
     is_small = bottom.layout.total <= _DIRECT_BOTTOM
     _attach_motions(bottom.layout, bottom.matrix, system, None if is_small else bottom.points)
-    options = _direct(bottom.layout) if is_small else _amg(bottom.layout, dimension)
+    options = _direct(bottom.layout) if is_small else _amg(bottom.layout, dimension) | _THREE_CYCLES
     workspace.set_options({"ksp_type": "preonly", **options}, prefix + "mg_coarse_")
     if not operator.is_assembled:
         order = workspace.team.max(max(system.space.nodes.orders, default=1))

@@ -37,6 +37,8 @@ class Dual(MultiplierSpace):
         pieces = rows_of(local, np.arange(kept.size).reshape(kept.shape), kept.size)
         summing = face.summing(kept)[carriers]
         functions = summing @ pieces
+        if skin.order == 1 and np.abs(local.sum(axis=1) - skin.is_node).max() < _EXACT:
+            return functions  # they sum to 1 already
 
         # A polynomial's coefficient is its moment over the weight, on one facet or on them all.
         moments = rows_of(face.masses, skin.nodes, len(carriers))

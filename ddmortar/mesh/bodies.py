@@ -110,15 +110,15 @@ def file_bodies(case: Case, entry: Subdomain) -> list[Body]:
     members: dict[int, list[tuple[int, Ints]]] = {}
     for index, block_labels in enumerate(labels):
         centres = whole.centres(whole.blocks[index])
-        for number, cells in groups(block_labels):
-            members.setdefault(number, []).append((index, cells[_z_order(centres[cells])]))
+        for number, rows in groups(block_labels):
+            members.setdefault(number, []).append((index, rows[_z_order(centres[rows])]))
     names = _Names(contents, points)
     bodies = []
     for _, parts in sorted(members.items()):
         own = [whole.blocks[index].subset(cells) for index, cells in parts]
-        cells = np.concatenate([file_cells[index][cells] for index, cells in parts])
+        in_file = np.concatenate([file_cells[index][cells] for index, cells in parts])
         order = max(orders[index] for index, _ in parts)
-        body = names.body(whole, _numbered_roots(own), cells, order)
+        body = names.body(whole, _numbered_roots(own), in_file, order)
         bodies.append(_with_easing(body, own, is_eased, points, label))
     return bodies
 
@@ -206,7 +206,7 @@ def _z_order(centres: Floats) -> Ints:
     """An order in which close cells are close in memory. Meshers often scatter them."""
     extent = np.ptp(centres, axis=0).max() or 1.0
     grid = ((centres - centres.min(axis=0)) / extent * 255).astype(np.int32)
-    spread = sum(((np.arange(256) >> bit) & 1) << (3 * bit) for bit in range(8))
+    spread = np.sum([((np.arange(256) >> bit) & 1) << (3 * bit) for bit in range(8)], axis=0)
     return np.argsort(
         sum(spread[column] << axis for axis, column in enumerate(grid.T)), kind="stable"
     )
@@ -255,7 +255,8 @@ class _Names:
         node_sets = {}
         own_nodes = self._nodes_of(cells) if self._node_sets else cells[:0]
         for name, nodes in self._node_sets.items():
-            node_sets[name] = self._node_set(np.intersect1d(nodes, own_nodes), blocks, corners)
+            if len(own := np.intersect1d(nodes, own_nodes)):
+                node_sets[name] = self._node_set(own, blocks, corners)
             if name not in surfaces:
                 surfaces[name] = (np.isin(corners, nodes) | (corners < 0)).all(axis=1)
         regions = {name: np.isin(cells, each) for name, each in self._regions.items()}

@@ -119,7 +119,7 @@ def _curved(cell: Cell, corners: Floats, given: Floats, places: Ints) -> Floats 
     bulge[:, missing] = bulge_completion(cell)[missing] @ bulge
     if (np.abs(bulge).max(axis=(1, 2)) <= _STRAIGHT * _shortest(corners)).all():
         return None
-    return corners[:, :1] + straight + bulge
+    return np.add(corners[:, :1], straight + bulge)
 
 
 def _shortest(corners: Floats) -> Floats:

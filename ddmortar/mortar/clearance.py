@@ -143,19 +143,30 @@ def refuse_overlapping_bodies(contacts: Contacts) -> None:
 def _inner_points(contacts: Contacts, subdomain: int, box: Floats) -> tuple[Floats, Floats]:
     """Points of the body in `box`, and the slack of each.
 
-    They lie at two depths under the open facets, and on a lattice for bodies that cross.
+    They lie at two depths under the open facets, on vertices for a corner that digs in, and on a
+    lattice for bodies that cross.
     """
-    surface = contacts.surfaces[subdomain]
-    chosen = _one_for_each_root(surface, np.flatnonzero(_open_facets(contacts, subdomain)))
-    facets = surface.skin.facets[chosen]
+    surface, is_open = contacts.surfaces[subdomain], _open_facets(contacts, subdomain)
+    skin, slacks = surface.skin, surface.slacks
+    chosen = _one_for_each_root(surface, np.flatnonzero(is_open))
+    facets = skin.facets[chosen]
     on_facets = facets.corners[:, 0] + _OFF_CENTRE @ (facets.corners - facets.corners[:, :1])
     inward = -facets.normals * np.minimum(surface.cell_sizes[chosen], facets.sizes)[:, None]
-    points = np.concatenate([on_facets + depth * inward for depth in (1e-3, 0.2)])
-    in_box = ((points >= box[0]) & (points <= box[1])).all(axis=1)
+    found = [(on_facets + depth * inward, slacks[chosen]) for depth in (1e-3, 0.2)]
+
+    facet, corner = np.nonzero(skin.is_vertex & ~skin.nodes_of(~is_open)[skin.nodes])
+    nodes, first = np.unique(skin.nodes[facet, corner], return_index=True)
+    vertices, facet = skin.positions[nodes], facet[first]
+    # A little off the vertex, so that rays miss the other body's edges.
+    towards = _OFF_CENTRE @ skin.facets.corners[facet] - vertices
+    found.append((vertices + 1e-3 * towards, 2 * slacks[facet]))
+
     lattice = np.unique(box[0] + _LATTICE * (box[1] - box[0]), axis=0)
-    lattice = lattice[_is_inside(surface.skin.facets, lattice)]
-    slacks = np.tile(surface.slacks[chosen], 2)[in_box], [2 * surface.slacks.max()] * len(lattice)
-    return np.concatenate([points[in_box], lattice]), np.concatenate(slacks)
+    lattice = lattice[_is_inside(skin.facets, lattice)]
+    found.append((lattice, np.full(len(lattice), 2 * slacks.max())))
+    points, margins = map(np.concatenate, zip(*found, strict=True))
+    in_box = ((points >= box[0]) & (points <= box[1])).all(axis=1)
+    return points[in_box], margins[in_box]
 
 
 def _is_inside(facets: Facets, points: Floats) -> Bools:

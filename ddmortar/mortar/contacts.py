@@ -13,7 +13,7 @@ import numpy as np
 from ddmortar.arrays import Bools, Floats, Ints, format_point, offsets, pad_columns
 from ddmortar.case.schema import Interface
 from ddmortar.errors import InputError
-from ddmortar.fem.facets import Samples
+from ddmortar.fem.facets import Facets, Samples
 from ddmortar.mesh.domain import Domain
 from ddmortar.mortar.intersect import Overlaps
 from ddmortar.mortar.search import inflated, overlapping
@@ -75,6 +75,7 @@ class Contacts:
         self.entries = _entries(domain)
         self.covers: dict[Side, Cover] = {}
         self.released: dict[Side, Cover] = {}
+        self._sides: dict[int, list[Side]] = {subdomain: [] for subdomain in surfaces}
         own = [(i, _box(each), self._margin(each)) for i, each in surfaces.items()]
         _, boxes, margins = zip(
             *sorted(domain.team.concatenate(own), key=lambda e: e[0]), strict=True
@@ -103,24 +104,27 @@ class Contacts:
         if len(shift) != self.domain.dimension:
             raise InputError(
                 f"{self.domain.case.label}: periodic[{side.contact.period + 1}].shift has "
-                f"{len(shift)} numbers but the mesh is {self.domain.dimension}D; give one for each axis"
+                f"{len(shift)} numbers but the mesh is {self.domain.dimension}D; "
+                "give one for each axis"
             )
         return pad_columns(np.array([shift], float), 3, 0)[0] * (1 - 2 * side.end)
 
     def sides_of(self, subdomain: int) -> dict[Side, Cover]:
-        return {side: cover for side, cover in self.covers.items() if side.own == subdomain}
+        return {side: self.covers[side] for side in self._sides[subdomain] if side in self.covers}
 
     def exposure(self, subdomain: int) -> Exposure:
         overlaps = [cover.overlaps for cover in self.sides_of(subdomain).values()]
-        shares = 1 - sum(
-            (each.shares for each in overlaps), np.zeros(len(self.surfaces[subdomain].skin))
-        )
+        surface = self.surfaces[subdomain]
+        shares = 1 - sum((each.shares for each in overlaps), np.zeros(len(surface.skin)))
+        is_faceting = shares < 0.5
+        on_curve = surface.skin.nodes_of(is_faceting & surface.bends)
+        is_faceting &= on_curve[surface.skin.nodes].any(axis=1)
 
         def tied(facets: Bools, degree: int) -> list[Samples]:
             parts = (each.only(facets[each.own_facet]) for each in overlaps)
             return [part.samples(degree)[0] for part in parts if len(part)]
 
-        return Exposure(np.where(shares < 1e-11, 0, shares), tied)
+        return Exposure(np.where(shares < 1e-11, 0, shares), is_faceting, tied)
 
     def _margin(self, surface: Surface) -> float:
         case = self.domain.case
@@ -148,15 +152,13 @@ class Contacts:
     def _add(self, periods: list[int]) -> dict[Side, tuple[Ints, Surface]]:
         """Collective. Tie what is still exposed; returns each side's near facets, own and other."""
         exposed = {i: self.exposure(i).shares > SLIVER for i in self.surfaces}
-        near, parcels = {}, []
+        near: dict[Side, Ints] = {}
+        parcels = []
         for side in (side for period in periods for side in self._candidates(period)):
             surface, shift = self.surfaces[side.own], self.shift(side)
-            low, high = inflated(
-                self.boxes[side.other] - shift, self._margins[[side.own, side.other]].sum()
-            )
-            boxes = surface.skin.facets.boxes
-            inside = ((boxes[:, 1] >= low) & (boxes[:, 0] <= high)).all(axis=1)
-            if len(chosen := np.flatnonzero(inside & exposed[side.own])):
+            box, reach = self.boxes[side.other] - shift, self._margins[list(side.contact[:2])].sum()
+            chosen = _looking_at(surface.skin.facets, box, reach)
+            if len(chosen := chosen[exposed[side.own][chosen]]):
                 near[side], part = chosen, surface.subset(chosen)
                 part = replace(part, skin=part.skin.shifted(shift)) if shift.any() else part
                 parcels.append((self.domain.parts[side.other].home, (side.opposite, part)))
@@ -164,15 +166,16 @@ class Contacts:
         nearby = {side: (near[side], other) for side, other in received if side in near}
 
         by_skin: dict[int, dict[Side, Cover]] = {}
-        for side, (chosen, other) in nearby.items():
+        for side, (facets, other) in nearby.items():
             found = tied_overlaps(
-                self.surfaces[side.own], other, chosen, self.tolerance(side.contact)
+                self.surfaces[side.own], other, facets, self.tolerance(side.contact)
             )
             by_skin.setdefault(side.own, {})[side] = Cover(other, found)
         covers = dict(pair for own in by_skin.values() for pair in self._real(_nearest_layer(own)))
         homes = ((self.domain.parts[side.other].home, side.opposite) for side in covers)
         for side in sorted(set(self.domain.team.deliver(homes)) & set(covers)):
             entry, _ = self.entry(side.contact)
+            self._sides[side.own].append(side)
             (self.covers if entry is None or entry.tied else self.released)[side] = covers[side]
         return nearby
 
@@ -180,12 +183,12 @@ class Contacts:
         """Of one skin's covers, the solid ones and the slivers that complete them.
 
         Where four parts meet almost in a line, the flow through the sliver belongs to the patch
-        test. Elsewhere a sliver is noise: it would join parts that share an edge, or bridge a layer.
+        test. Any other is noise: it would join parts that share an edge, or bridge a layer.
         """
         solid = {side: cover for side, cover in covers.items() if _is_solid(cover)}
         yield from solid.items()
         if solid and not any(side.contact in self.entries for side in covers):
-            is_tied = sum(cover.overlaps.shares for cover in solid.values()) > 0.5
+            is_tied = np.sum([cover.overlaps.shares for cover in solid.values()], axis=0) > 0.5
             for side, cover in covers.items():
                 found = cover.overlaps.only(is_tied[cover.overlaps.own_facet])
                 if side not in solid and found.shares.max() > _ROUND_OFF:
@@ -228,6 +231,18 @@ def _entries(domain: Domain) -> dict[Contact, tuple[int, bool]]:
 def _box(surface: Surface) -> Floats:
     boxes = surface.skin.facets.boxes
     return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+
+def _looking_at(facets: Facets, box: Floats, reach: float) -> Ints:
+    """The facets that meet `box` (2, 3) when they move along their normals by up to `reach`."""
+    low, high = facets.boxes[:, 0], facets.boxes[:, 1]
+    near = np.arange(len(facets))
+    for axis in range(3):
+        near = near[
+            (high[near, axis] + reach >= box[0, axis]) & (low[near, axis] - reach <= box[1, axis])
+        ]
+    sweep = reach * (np.abs(facets.normals[near]) + 1e-3)
+    return near[((high[near] + sweep >= box[0]) & (low[near] - sweep <= box[1])).all(axis=1)]
 
 
 def _is_solid(cover: Cover) -> bool:

@@ -38,9 +38,8 @@ def floating_components(
     holds = [(subdomain, np.eye(count)) for subdomain in grounded]
     for subdomain, mask in fixed.items():
         points = contacts.surfaces[subdomain].skin.positions[:, : domain.dimension]
-        holds.append(
-            (subdomain, np.linalg.qr(scaled_motions(domain, physics, points)[:, mask].T, "r"))
-        )
+        held = scaled_motions(domain, physics, points)[:, mask].T
+        holds.append((subdomain, np.asarray(np.linalg.qr(held, "r"))))
     links = []
     for seam in coupling.seams:
         if not seam.is_imperfect or seam.conductances().any():
@@ -80,6 +79,7 @@ def _unheld(domain: Domain, physics: Material, members: list[int], free: Floats)
         name for name, named in zip(physics.motion_names, is_named, strict=True) if named
     )
     return (
-        f"{domain.case.label}: nothing holds {names}: free to {motions}; give a [[boundary]] with a "
-        "`value` there, or close the gap to a part that is held (see `tolerance` and `check`)"
+        f"{domain.case.label}: nothing holds {names}: free to {motions}; give a [[boundary]] "
+        "with a `value` there, or close the gap to a part that is held "
+        "(see `tolerance` and `check`)"
     )

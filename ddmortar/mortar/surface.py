@@ -49,6 +49,10 @@ class Surface:
         return _SLACK * self.cell_sizes + self.sagittas
 
     @property
+    def bends(self) -> Bools:
+        return self.sagittas > SLIVER * self.sizes
+
+    @property
     def remainders(self) -> Floats:
         """How far the true surface may lie from the facets as they are, curved or flat."""
         return np.where(self.skin.facets.is_curved, self.misfits, self.sagittas)
@@ -92,7 +96,7 @@ def is_close(own: Surface, other: Surface, found: Overlaps, tolerance: float | N
     ratios = np.where(is_curved, misfit, np.maximum(open_gap, penetration))
     cosines = -np.einsum("pi,pi->p", found.own.normals[here], found.other.normals[there])
     close = (ratios <= 1) & (may_fit | (cosines > _TILT) | (found.gaps.sum(axis=1) < -slack))
-    both_bend = np.minimum(own.sagittas[here], other.sagittas[there]) > SLIVER * cell
+    both_bend = own.bends[here] & other.bends[there]
     if (unsure := both_bend & (ratios <= _DOUBT)).any():
         close[unsure] = _majority(found.only(both_bend), close[both_bend])[unsure[both_bend]]
     return close

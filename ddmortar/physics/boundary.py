@@ -19,9 +19,8 @@ from ddmortar.physics.materials import Materials
 from ddmortar.physics.selection import SLIVER, Selection, fixed_components
 
 NOT_FIXED = -1
-_PINNED_EXPOSURE = (
-    0.1  # a value fixes all nodes of a facet, so a facet that is mostly tied is spared
-)
+# A value fixes all nodes of a facet, so a facet that is mostly tied is spared.
+_PINNED_EXPOSURE = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,17 +29,22 @@ class Exposure:
 
     Attributes:
         shares: (facets,) from 0 to 1.
+        is_faceting: (facets,) whether that share may be no more than what two different polygons
+            for one curve leave open, deep inside a joint.
         tied: gives samples on the tied parts of a mask of facets, for a degree.
     """
 
     shares: Floats
+    is_faceting: Bools
     tied: Callable[[Bools, int], list[Samples]]
 
 
 class Conditions:
-    """Attributes:
-    fixed_by: (nodes, components), the entry that fixes each value, or NOT_FIXED. Where entries
-        meet, the later one does. One past the last entry stands for the manufactured solution.
+    """The [[boundary]] entries on one skin.
+
+    Attributes:
+        fixed_by: (nodes, components), the entry that fixes each value, or NOT_FIXED. Where entries
+            meet, the later one does. One past the last entry stands for the manufactured solution.
     """
 
     def __init__(
@@ -66,10 +70,11 @@ class Conditions:
         self.partly_tied: set[int] = set()
         for index, (entry, chosen) in enumerate(self._entries):
             fixed = fixed_components(entry, self._count, case.label)
-            pinned = chosen.facets & (exposure.shares > _PINNED_EXPOSURE)
+            outer = chosen.facets & ~exposure.is_faceting
+            pinned = outer & (exposure.shares > _PINNED_EXPOSURE)
             nodes = np.union1d(skin.nodes[pinned], chosen.nodes)
             self.fixed_by[nodes[:, None], np.flatnonzero(fixed)] = index
-            shares = exposure.shares[chosen.facets]
+            shares = exposure.shares[outer]
             if fixed.any() and ((shares > 0.02) & (shares < 0.98)).any():
                 self.partly_tied.add(index)
             self._derived &= ~(chosen.facets if _has_load(entry) else pinned & fixed.all())
@@ -92,12 +97,12 @@ class Conditions:
                         skin.positions[nodes].T[: self._dimension], time
                     )
         if not self._entries and self._pinned.any():
-            nodes = skin.nodes[self._pinned]
-            values[nodes] = self._materials.sample(
+            pinned = skin.nodes[self._pinned]
+            values[pinned] = self._materials.sample(
                 skin.subdomain,
                 skin.regions[self._pinned],
                 lambda material, x: evaluate(material.manufactured, x, time),
-                skin.positions[nodes],
+                skin.positions[pinned],
             )
         return self._dofs[self.fixed_by != NOT_FIXED], values[self.fixed_by != NOT_FIXED]
 

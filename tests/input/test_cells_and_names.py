@@ -121,6 +121,12 @@ def test_mid_side_nodes_in_the_wrong_order_are_refused():
         grounded(entries(mesh))
 
 
+def test_a_cell_that_is_stored_twice_counts_once():
+    mesh = block([0, 0], [1, 1], 2, "quad")
+    nodes = np.vstack([mesh.cells[0].data, mesh.cells[0].data[:1, ::-1]])
+    assert grounded(entries(meshio.Mesh(mesh.points, [("quad", nodes)])))["cells"] == 4
+
+
 def bar():
     """Two cell sets in a row, each of length 1."""
     return side_by_side(

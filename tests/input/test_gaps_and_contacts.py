@@ -223,3 +223,17 @@ def test_units_and_a_distant_origin_change_no_tie(scale, shift):
     expected = measures(grounded(entries(*parts)))[0] * scale**2
     assert measures(summary) == pytest.approx([expected], rel=1e-6)
     assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize(("hole", "shank"), [(7, 40), (40, 7)])
+def test_a_value_on_the_outside_never_holds_the_inside_of_a_bolted_joint(hole, shank):
+    """Under the head, the polygons of hole and shank leave crescents that nothing covers."""
+    head = moved(ring(0.5, 2.5, shank, "hex", layers=4), lambda p: p + np.eye(3)[2])
+    bolt = welded(side_by_side(shank=ring(0.5, 1, shank, "hex"), head=head))
+    plate = ring(1, 4, hole, "hex", layers=6)
+    case = {"problem": {"source": 1}, "subdomain": entries(plate, bolt), "boundary": [{"value": 0}]}
+    result = ddmortar.solve(case)
+    x, y, z = result.points.T
+    under_head = (abs(np.hypot(x, y) - 1) < 1e-9) & (z == 1)
+    assert under_head.sum() == hole + shank
+    assert (result.values[under_head] != 0).all()

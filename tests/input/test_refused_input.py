@@ -34,10 +34,10 @@ def with_node_at(cell, point):
     return {"mesh": mesh}
 
 
-def stored_twice():
-    mesh = block([1, 0], [2, 1], 2, "quad")
-    nodes = mesh.cells[0].data
-    return {"mesh": meshio.Mesh(mesh.points, [("quad", np.vstack([nodes, nodes[:1, ::-1]]))])}
+def diamond(tip):
+    """The second block as one turned cell, which reaches back to x = `tip`."""
+    points = np.array([[0, 0], [1, -1], [2, 0], [1, 1]]) / 2 + [tip, 0.5]
+    return {"mesh": meshio.Mesh(points, [("quad", [[0, 1, 2, 3]])])}
 
 
 FAULTS = {
@@ -45,6 +45,7 @@ FAULTS = {
     "same place": (case(box([0, 0], [1, 1], 3)), "'a' and 'b' overlap at"),
     "swallowed": (case(box([0.4, 0.4], [0.41, 0.41], 3)), r"'a' and 'b' overlap at \(0.4"),
     "crossing": (case(box([-9, 0.45], [9, 0.46], 1)), "'a' and 'b' overlap at"),
+    "corner digs in": (case(diamond(0.93)), r"'a' and 'b' overlap at \(0.93"),
     "tangled": (case(with_node_at("quad", [2.4, 0.5])), r"'b': .* at \(.* tangled.* mesh that"),
     "inside out": (case(with_node_at("triangle", [2.2, 0.5])), r"'b': .*tangled.* mesh that"),
     "flat": (case(with_node_at("triangle", [2, 0.25])), r"'b': the triangle at .* is flat"),

@@ -87,7 +87,8 @@ class Draft:
             found = "only lines or points, and beams are not supported" if self.blocks else "none"
             raise InputError(
                 f"{self.label}: a mesh needs 2D or 3D cells, but this has {found}; mesh the "
-                "surfaces or volumes (in Gmsh, also put them in a physical group)"
+                "surfaces or volumes (in Gmsh, also put them in a physical group), or if the "
+                "file was cut short, export it again"
             )
         points = np.concatenate(self._points)
         cells, new_index = self._solid_cells(points)

@@ -55,7 +55,7 @@ def _shifts(model: Model) -> Floats:
     shifts = np.array([entry.shift for entry in case.periodic], float)
     if len(shifts) != dimension or np.linalg.matrix_rank(shifts) < dimension:
         raise InputError(
-            f"{case.label}: homogenize needs a cell that is periodic in all {dimension} directions; "
+            f"{case.label}: homogenize needs a cell periodic in all {dimension} directions; "
             "give one [[periodic]] for each"
         )
     absorbs = model.team.any(any(law.has_reaction for law in model.laws))

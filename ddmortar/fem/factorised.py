@@ -11,7 +11,7 @@ from ddmortar.compiled import helper, kernel
 
 @helper
 def _add_along(matrix: Floats, source: Floats, target: Floats, before: int) -> None:
-    """Flat `target` (before, rows, lanes) += matrix times flat `source` (before, columns, lanes)."""
+    """`target` (before, rows, lanes) += matrix times `source` (before, columns, lanes); flat."""
     rows, columns = matrix.shape
     lanes = np.uint64(len(source) // (before * columns))
     for block in range(before):

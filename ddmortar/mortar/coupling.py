@@ -144,7 +144,7 @@ def _refuse_high_order(contacts: Contacts) -> None:
     for part in contacts.domain.parts:
         if highest and part.order > highest:
             raise InputError(
-                f"{case.label}: mortar.multiplier '{case.mortar.multiplier}' is piecewise constant, "
-                f"which would lose the accuracy of order {part.order} in '{part.name}'; "
+                f"{case.label}: mortar.multiplier '{case.mortar.multiplier}' is piecewise "
+                f"constant, which would lose the accuracy of order {part.order} in '{part.name}'; "
                 f"use order {highest}, or 'dual' or 'standard'"
             )

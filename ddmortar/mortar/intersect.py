@@ -50,7 +50,7 @@ class Overlaps:
         return Overlaps(self.own, self.other, *by_pair, self.triangles[kept], pair)
 
     def on(self, own: Facets, chosen: Ints) -> "Overlaps":
-        """The same, where `own` are the ascending `chosen` of the own facets, and hold all pairs."""
+        """The same, where `own` are the ascending `chosen` own facets, which hold all pairs."""
         return replace(self, own=own, own_facet=np.searchsorted(chosen, self.own_facet))
 
     @property

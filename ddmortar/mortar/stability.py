@@ -20,7 +20,7 @@ def size_ratio(seam: Seam) -> float:
 
 
 def inf_sup(tie: Tie) -> float:
-    """Condition P.3: the cosine of the largest L2 angle between multipliers and carriers' traces."""
+    """Condition P.3: the cosine of the widest L2 angle between multipliers and carriers' traces."""
     skin, samples = tie.seam.skin, tie.seam.samples[0]
     nodal = rows_of(
         np.ones((skin.nodes.size, 1, 1)), skin.nodes.reshape(-1, 1), len(skin.addresses)

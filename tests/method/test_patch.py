@@ -1,5 +1,7 @@
 """Patch tests. Only one end is held, so a missed interface leaves a part loose or wrong."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from assemblies import (
@@ -31,7 +33,7 @@ def random_bar(seed):
     miss = 10.0 ** rng.uniform(-14, -4) if rng.random() < 0.5 else rng.uniform(-0.2, 0.2)
     subdomains = []
     for column, cuts in enumerate([[0, cut, 1], [0, cut + miss, 1] if seed % 5 else [0, 1]]):
-        for low, high in zip(cuts, cuts[1:], strict=False):
+        for low, high in pairwise(cuts):
             ranges = [(column, column + 1), (low, high), (0, 1)][:dimension]
             lines = [random_line(rng, *ends, rng.integers(1, 6)) for ends in ranges]
             kind = rng.choice(KINDS[dimension])

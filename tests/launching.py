@@ -15,7 +15,10 @@ _MPI_SETTINGS = {
 
 
 def start(command, ranks, folder, environment=None):
-    """A running process. One rank needs no mpirun."""
+    """A running process. One rank needs no mpirun.
+
+    Starting MPI put a rank into the C library's environment; os.environ is from before.
+    """
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.Popen(
         [*launcher, *map(str, command)],
@@ -38,6 +41,13 @@ def launch(command, ranks, folder, seconds=120, environment=None):
         stdout, stderr = process.communicate()
         stderr += f"\nended after {seconds} s"
     return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
+def python_output(script, *arguments):
+    """What a script prints in a process of its own."""
+    done = launch([sys.executable, "-c", script, *arguments], 1, None, 60)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def run_ddmortar(*words, ranks=1, folder, seconds=120, environment=None):

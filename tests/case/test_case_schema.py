@@ -1,14 +1,13 @@
 import json
 import pickle
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
+from launching import python_output
 
 from ddmortar.case.bundled import bundled_cases
 from ddmortar.case.loading import build_case, case_json_schema, dump_case, is_portable, load_case
@@ -187,5 +186,4 @@ def test_loading_imports_nothing_heavy():
         "import sys; from ddmortar.case.loading import load_case; load_case(sys.argv[1]);"
         "print({'scipy', 'sympy', 'meshio', 'numba', 'petsc4py', 'mpi4py'} & set(sys.modules))"
     )
-    command = [sys.executable, "-c", script, SAMPLES / "diffusion.toml"]
-    assert subprocess.check_output(command, text=True, timeout=60).strip() == "set()"
+    assert python_output(script, SAMPLES / "diffusion.toml").strip() == "set()"

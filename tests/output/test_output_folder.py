@@ -173,7 +173,8 @@ def test_a_live_run_keeps_others_out_and_a_killed_one_does_not(tmp_path, has_flo
         "    (folder.staging / 'half.vtu').touch(); print(flush=True); input()"
     )
     command = [sys.executable, "-c", script, str(tmp_path)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, env=os.environ, stdin=pipe, stdout=pipe) as other:
         other.stdout.readline()
         with pytest.raises(InputError, match="another run is writing"):
             run(tmp_path, NEW)

@@ -1,8 +1,6 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
+from launching import python_output
 from readers.samples import (
     assert_vtk_order,
     counts,
@@ -65,9 +63,9 @@ def test_a_damaged_heap_in_netcdf4_does_not_hang(tmp_path):
     path.write_bytes(data[:first_object] + bytes(16) + data[first_object + 16 :])
     script = (
         "import sys, pathlib; from ddmortar.mesh.readers import read_mesh;"
-        "assert len(read_mesh(pathlib.Path(sys.argv[1])).points) == 6"
+        "print(len(read_mesh(pathlib.Path(sys.argv[1])).points))"
     )
-    subprocess.run([sys.executable, "-c", script, path], check=True, timeout=60)
+    assert python_output(script, path).strip() == "6"
 
 
 @pytest.mark.parametrize(

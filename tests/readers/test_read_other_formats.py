@@ -1,10 +1,9 @@
 import re
-import subprocess
-import sys
 
 import meshio
 import numpy as np
 import pytest
+from launching import python_output
 from readers.samples import (
     DATA,
     assert_vtk_order,
@@ -155,7 +154,6 @@ def test_text_formats_import_no_file_library():
     script = (
         "import sys, pathlib; from ddmortar.mesh.readers import read_mesh;"
         "[read_mesh(pathlib.Path(name)) for name in sys.argv[1:]];"
-        "assert not {'meshio', 'h5py', 'netCDF4', 'scipy.io'} & set(sys.modules)"
+        "print({'meshio', 'h5py', 'netCDF4', 'scipy.io'} & set(sys.modules))"
     )
-    files = [DATA / "house_22.msh", DATA / "house.inp"]
-    subprocess.run([sys.executable, "-c", script, *files], check=True, timeout=60)
+    assert python_output(script, DATA / "house_22.msh", DATA / "house.inp").strip() == "set()"

@@ -63,4 +63,5 @@ def solve_domain(
         solver.krylov.on_progress = progress.advance
         solution = solver.solve(data)
         with progress.stage("output"):
+            solver.release()
             return Outcome(model, solver, solution, probes), []

@@ -19,13 +19,16 @@ _LARGEST_TABLE = 500_000
 
 def assemble_matrix(nodes: Nodes, laws: Laws, components: int) -> Csr:
     matrix = empty_matrix(nodes, components)
-    places = np.empty(len(nodes) * components, np.int32)
+    scratch = np.zeros((2, len(nodes) * components), np.int32)
     for (block, order, numbers), law in zip(nodes, laws, strict=True):
         degree = form_degree(block, order, law)
         basis = dense_basis(block.cell, order, degree)
         for integrand in integrands(nodes.mesh, block, law, degree):
-            cells, local = numbers[integrand.cells], _cell_matrices(basis, integrand)
-            add_cell_matrices(matrix.pointers, matrix.indices, matrix.data, cells, local, places)
+            cells = numbers[integrand.cells]
+            local = _cell_matrices(basis, integrand, len(cells))
+            add_cell_matrices(matrix.pointers, matrix.indices, matrix.data, cells, local, scratch)
+    if components == 1:  # aggregation wants whole blocks
+        matrix.drop_round_off()
     return matrix
 
 
@@ -41,26 +44,28 @@ def assemble_load(
         basis = dense_basis(block.cell, order, degree)
         constant = source(np.zeros((nodes.mesh.dimension, 1))) if uniform else None
         for chunk in chunks(nodes.mesh, block, degree):
-            density = source(chunk.points) if constant is None else constant
-            lanes.scatter_add(
-                load, numbers[chunk.cells], basis.test_values(density * chunk.weights)
-            )
+            if constant is not None and chunk.is_affine:
+                local = (constant * (chunk.rule @ basis.table))[..., None] * chunk.volumes
+            else:
+                density = source(chunk.points) if constant is None else constant
+                local = basis.test_values(density * chunk.weights)
+            lanes.scatter_add(load, numbers[chunk.cells], local)
     return load
 
 
-def _cell_matrices(basis: Basis, integrand: Integrand) -> Floats:
+def _cell_matrices(basis: Basis, integrand: Integrand, cells: int) -> Floats:
     """(trial component, test component, cells, test node, trial node)."""
     dimension, points, size = basis.slopes.shape
-    tensor = integrand.tensor()
-    count = len(tensor)
-    if dimension * basis.slopes.size * size <= _LARGEST_TABLE:
+    tensor = integrand.tensor
+    count, is_constant = len(tensor), tensor.shape[-1] == cells
+    if is_constant or dimension * basis.slopes.size * size <= _LARGEST_TABLE:
         # All cells at once, in one product for each pair of components.
-        stacked = tensor.reshape(count, count, dimension**2 * points, -1)
-        matrices = (stacked.swapaxes(2, 3) @ _products(basis)).reshape(count, count, -1, size, size)
+        stacked = tensor.reshape(count, count, -1, cells).swapaxes(2, 3)
+        matrices = (stacked @ _products(basis, is_constant)).reshape(count, count, -1, size, size)
     else:
         by_point = tensor.reshape(count, count, dimension, dimension, points, -1)
         fluxes = by_point.transpose(0, 1, 5, 4, 3, 2) @ basis.slopes.transpose(1, 0, 2)
-        tests = basis.slopes.transpose(2, 1, 0).reshape(size, -1)
+        tests = basis.weighted_slopes.transpose(2, 1, 0).reshape(size, -1)
         matrices = tests @ fluxes.reshape(count, count, -1, points * dimension, size)
     if integrand.reaction is not None:
         weighted = integrand.reaction.reshape(points, -1).T[:, None] * basis.table.T
@@ -71,7 +76,11 @@ def _cell_matrices(basis: Basis, integrand: Integrand) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _products(basis: Basis) -> Floats:
-    """(trial direction * test direction * points, test node * trial node)."""
-    products = np.einsum("aqr,bqs->baqrs", basis.slopes, basis.slopes)
-    return products.reshape(-1, basis.slopes.shape[2] ** 2)
+def _products(basis: Basis, summed: bool) -> Floats:
+    """(trial direction * test direction * points, test node * trial node), or their sum."""
+    tests, trials = basis.weighted_slopes, basis.slopes
+    if summed:
+        products = tests.swapaxes(1, 2) @ trials[:, None]
+    else:
+        products = np.einsum("aqr,bqs->baqrs", tests, trials)
+    return products.reshape(-1, trials.shape[2] ** 2)

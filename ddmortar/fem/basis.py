@@ -19,11 +19,17 @@ class Basis:
         slopes: (dimension, points, nodes).
     """
 
-    def __init__(self, cell: Cell, order: int, points: Floats) -> None:
+    def __init__(self, cell: Cell, order: int, degree: int) -> None:
+        points, self._rule = cell.quadrature(degree)
         self.dimension = cell.dimension
         self.table = np.ascontiguousarray(cell.basis(order, points))
         self.slopes = np.ascontiguousarray(cell.gradients(order, points))
         self.ordering: Ints = np.arange(self.table.shape[1])
+
+    @property
+    def weighted_slopes(self) -> Floats:
+        """`slopes` times the quadrature weights."""
+        return self.slopes * self._rule[:, None]
 
     def values(self, local: Floats) -> Floats:
         """(components, lanes)."""
@@ -48,7 +54,7 @@ class TensorBasis(Basis):
     """The same on quads and hexes by sum factorisation: one small product along each axis."""
 
     def __init__(self, cell: Cell, order: int, degree: int) -> None:
-        super().__init__(cell, order, cell.quadrature(degree)[0])
+        super().__init__(cell, order, degree)
         line, points = INTERVAL.nodes(order), INTERVAL.quadrature(degree)[0]
         self.ordering = cell.node_at(
             order, np.array(list(product(line[:, 0], repeat=self.dimension)))
@@ -79,11 +85,13 @@ class TensorBasis(Basis):
 @cache
 def dense_basis(cell: Cell, order: int, degree: int) -> Basis:
     """The basis at the points of the quadrature rule of this degree."""
-    return Basis(cell, order, cell.quadrature(degree)[0])
+    return Basis(cell, order, degree)
 
 
 @cache
+def tensor_basis(cell: Cell, order: int, degree: int) -> Basis:
+    return TensorBasis(cell, order, degree)
+
+
 def fastest_basis(cell: Cell, order: int, degree: int) -> Basis:
-    if cell.is_tensor and order > 1:
-        return TensorBasis(cell, order, degree)
-    return dense_basis(cell, order, degree)
+    return (tensor_basis if cell.is_tensor and order > 1 else dense_basis)(cell, order, degree)

@@ -1,7 +1,8 @@
 """The bilinear form (flux(grad u), grad v) + (reaction u, v) on chunks of cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,8 @@ from ddmortar.arrays import Floats
 from ddmortar.fem import lanes
 from ddmortar.fem.mapping import chunks
 from ddmortar.mesh.mesh import Block, Mesh
+
+_UPPER = np.triu_indices(3)
 
 
 class Law(Protocol):
@@ -30,6 +33,9 @@ class Law(Protocol):
     def flux(self, coefficients: Floats, gradients: Floats) -> Floats:
         """(components, dimension, lanes) like `gradients`; linear in each argument."""
 
+    def fused_flux(self, integrand: "Integrand") -> Callable[[Floats], None]:
+        """In 3D: what overwrites reference gradients with the weighted fluxes that these test."""
+
     def reaction(self, x: Floats) -> Floats:
         """(lanes,)."""
 
@@ -39,33 +45,42 @@ Laws = Sequence[Law]  # one for each block
 
 @dataclass(frozen=True)
 class Integrand:
-    """A law on a chunk of cells, with the quadrature weights multiplied in."""
+    """A law on a chunk of cells. An array that is constant in each cell has one lane for it.
+
+    Attributes:
+        rule: (points,), the weights in the reference cell.
+        coefficients: (..., lanes), times the determinants.
+        reaction: (lanes,), times the determinants and the weights.
+    """
 
     law: Law
     cells: slice
+    rule: Floats
     inverse: Floats
     coefficients: Floats
     reaction: Floats | None
 
-    def flux(self, gradients: Floats) -> Floats:
-        """From reference gradients to the fluxes that reference gradients test."""
-        physical = lanes.product(gradients, self.inverse, False)
-        return lanes.product(self.law.flux(self.coefficients, physical), self.inverse, True)
-
+    @cached_property
     def tensor(self) -> Floats:
-        """(components, components, dimension, dimension, lanes): `flux` as a matrix.
+        """(components, components, dimension, dimension, lanes), without the weights.
 
-        The axes are the trial component, the test component, and their directions.
+        It takes reference gradients to the fluxes that reference gradients test. The axes are the
+        trial component, the test component, and their directions.
         """
-        count, (dimension, _, width) = self.law.components, self.inverse.shape
+        count, dimension = self.law.components, len(self.inverse)
+        width = self.coefficients.shape[-1]
         tensor = np.empty((count, count, dimension, dimension, width))
         for component in range(count):
             physical = np.zeros((count, dimension, width))
             for direction in range(dimension):
-                physical[component] = self.inverse[direction]
+                physical[component] = lanes.repeated(self.inverse[direction], width)
                 flux = self.law.flux(self.coefficients, physical)
                 tensor[component, :, direction] = lanes.product(flux, self.inverse, True)
         return tensor
+
+    def upper_half(self) -> Floats:
+        """(6, lanes): of the symmetric tensor of a scalar law in 3D."""
+        return self.tensor[0, 0][_UPPER]
 
 
 def form_degree(block: Block, order: int, law: Law) -> int:
@@ -80,12 +95,16 @@ def integrands(mesh: Mesh, block: Block, law: Law, degree: int) -> Iterator[Inte
     uniform = law.coefficients(np.zeros((mesh.dimension, 1))) if law.is_uniform else None
     for chunk in chunks(mesh, block, degree, law.components):
         reaction = law.reaction(chunk.points) * chunk.weights if law.has_reaction else None
-        coefficients = law.coefficients(chunk.points) if uniform is None else uniform
-        yield Integrand(law, chunk.cells, chunk.inverse, coefficients * chunk.weights, reaction)
+        if uniform is None:
+            volumes = lanes.repeated(chunk.volumes, chunk.points.shape[1])
+            coefficients = law.coefficients(chunk.points) * volumes
+        else:
+            coefficients = uniform * chunk.volumes
+        yield Integrand(law, chunk.cells, chunk.rule, chunk.inverse, coefficients, reaction)
 
 
 def aspect_ratios(mesh: Mesh, block: Block, law: Law, samples: int = 300) -> Floats:
     """How stretched some cells are, in the metric of a scalar law."""
     some = block.subset(np.arange(0, len(block), max(1, len(block) // samples)))
-    tensors = [each.tensor()[0, 0] for each in integrands(mesh, some, law, 0)]
+    tensors = [each.tensor[0, 0] for each in integrands(mesh, some, law, 0)]
     return np.sqrt(np.linalg.cond(np.concatenate(tensors, axis=2).T))

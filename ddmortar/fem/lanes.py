@@ -14,39 +14,66 @@ from ddmortar.compiled import kernel
 def gather(values: Floats, nodes: Ints) -> Floats:
     """(components, nodes, cells) from `values` (all nodes, components) and (cells, nodes)."""
     local = np.empty((values.shape[1], nodes.shape[1], len(nodes)))
-    for component in range(values.shape[1]):
-        for node in range(nodes.shape[1]):
+    flat, count = values.reshape(-1), np.uint64(values.shape[1])
+    for node in range(nodes.shape[1]):
+        if count == 3:
+            x, y, z = local[0, node], local[1, node], local[2, node]
             for cell in range(len(nodes)):
-                local[component, node, cell] = values[np.uint32(nodes[cell, node]), component]
+                at = np.uint32(nodes[cell, node])
+                x[cell], y[cell], z[cell] = values[at, 0], values[at, 1], values[at, 2]
+            continue
+        for component in range(count):
+            out = local[component, node]
+            for cell in range(len(nodes)):
+                out[cell] = flat[np.uint32(nodes[cell, node]) * count + component]
     return local
 
 
 @kernel("void(f8[:, ::1], i4[:, ::1], f8[:, :, ::1])")
 def scatter_add(values: Floats, nodes: Ints, local: Floats) -> None:
     """The transpose of `gather`."""
-    for component in range(values.shape[1]):
-        for node in range(nodes.shape[1]):
+    flat, count = values.reshape(-1), np.uint64(values.shape[1])
+    for node in range(nodes.shape[1]):
+        if count == 3:
+            x, y, z = local[0, node], local[1, node], local[2, node]
             for cell in range(len(nodes)):
-                values[np.uint32(nodes[cell, node]), component] += local[component, node, cell]
+                at = np.uint32(nodes[cell, node])
+                values[at, 0] += x[cell]
+                values[at, 1] += y[cell]
+                values[at, 2] += z[cell]
+            continue
+        for component in range(count):
+            own = local[component, node]
+            for cell in range(len(nodes)):
+                flat[np.uint32(nodes[cell, node]) * count + component] += own[cell]
 
 
 @kernel("f8[:, :, ::1](f8[:, :, ::1], f8[:, :, ::1], b1)")
 def product(left: Floats, right: Floats, transposed: bool) -> Floats:
-    """In each lane, (rows, dimension) times a square matrix or its transpose."""
-    result = np.empty_like(left)
-    for row in range(len(left)):
-        for column in range(len(right)):
-            out = result[row, column]
-            a, b = left[row, 0], right[column, 0] if transposed else right[0, column]
-            c, d = left[row, 1], right[column, 1] if transposed else right[1, column]
-            if len(right) == 2:
-                for lane in range(len(out)):
-                    out[lane] = a[lane] * b[lane] + c[lane] * d[lane]
-            else:
-                e, f = left[row, 2], right[column, 2] if transposed else right[2, column]
-                for lane in range(len(out)):
+    """In each lane, (rows, dimension) times a square matrix or its transpose.
+
+    The lanes of `right` repeat, if it has one for each cell only.
+    """
+    result, width = np.empty_like(left), right.shape[2]
+    for start in range(0, left.shape[2], width):
+        for row in range(len(left)):
+            for column in range(len(right)):
+                out = result[row, column, start : start + width]
+                a, b = left[row, 0, start:], right[column, 0] if transposed else right[0, column]
+                c, d = left[row, 1, start:], right[column, 1] if transposed else right[1, column]
+                if len(right) == 2:
+                    for lane in range(width):
+                        out[lane] = a[lane] * b[lane] + c[lane] * d[lane]
+                    continue
+                e, f = left[row, 2, start:], right[column, 2] if transposed else right[2, column]
+                for lane in range(width):
                     out[lane] = a[lane] * b[lane] + c[lane] * d[lane] + e[lane] * f[lane]
     return result
+
+
+def repeated(values: Floats, width: int) -> Floats:
+    """(..., width) from `values` (..., lanes or cells)."""
+    return values if values.shape[-1] == width else np.tile(values, width // values.shape[-1])
 
 
 @kernel("Tuple((f8[:, :, ::1], f8[::1]))(f8[:, :, ::1])")

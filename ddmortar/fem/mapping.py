@@ -1,27 +1,35 @@
 """The map from the reference cell, sampled on chunks of cells that fit in the cache."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
+
+import numpy as np
 
 from ddmortar.arrays import Floats, format_point
 from ddmortar.errors import InputError
 from ddmortar.fem import lanes
 from ddmortar.fem.basis import Basis, dense_basis
+from ddmortar.mesh.cells import Cell
 from ddmortar.mesh.mesh import Block, Mesh
 
 _LANES = 10_000
+_AFFINE = 1e-12  # how far the Jacobian of a cell that counts as affine may vary
 
 
 class Chunk:
     """Some cells of a block at the points of a quadrature rule.
 
     Attributes:
+        rule: (points,), the weights in the reference cell.
         inverse: (dimension, dimension, lanes), the gradients of the reference coordinates.
-        weights: (lanes,), the volume that each point stands for.
+        volumes: (lanes,), the determinants of the Jacobians.
+        is_affine: if so, `inverse` and `volumes` have one lane for each cell.
     """
 
-    def __init__(self, mesh: Mesh, block: Block, cells: slice, degree: int) -> None:
-        self.cells = cells
+    def __init__(
+        self, mesh: Mesh, block: Block, cells: slice, degree: int, may_be_affine: bool
+    ) -> None:
+        self.cells, self.rule = cells, block.cell.quadrature(degree)[1]
         self._basis: Basis = dense_basis(block.cell, block.geometry_order, degree)
         if block.curved is None:
             self._relative = lanes.gather(mesh.points, block.vertices[cells])
@@ -30,14 +38,20 @@ class Chunk:
         # Differences first, or a model far from the origin loses digits.
         self._origins = self._relative[:, :1].copy()
         self._relative -= self._origins
-        self.inverse, volumes = lanes.invert(self._basis.gradients(self._relative))
-        if not volumes.min() > 0:
+        self.is_affine = may_be_affine and block.curved is None and self._map_as_affine(block.cell)
+        if not self.is_affine:
+            self.inverse, self.volumes = lanes.invert(self._basis.gradients(self._relative))
+        if not self.volumes.min() > 0:
             raise InputError(
-                f"the cell at {format_point(self.points[:, volumes.argmin()])} is tangled; mesh "
-                "that place again, and more finely if it is curved or follows a [[shape]]"
+                f"the cell at {format_point(self.points[:, self.volumes.argmin()])} is tangled; "
+                "mesh that place again, and more finely if it is curved or follows a [[shape]]"
             )
-        rule = block.cell.quadrature(degree)[1]
-        self.weights = (volumes.reshape(len(rule), -1) * rule[:, None]).ravel()
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(lanes,): the volume that each point stands for."""
+        by_point = self.volumes.reshape(-1, self._relative.shape[2])
+        return (by_point * self.rule[:, None]).ravel()
 
     @cached_property
     def points(self) -> Floats:
@@ -45,9 +59,29 @@ class Chunk:
         points = self._basis.table @ self._relative + self._origins
         return points.reshape(len(points), -1)
 
+    def _map_as_affine(self, cell: Cell) -> bool:
+        """Fit an affine map to each cell; returns whether all the fits are exact."""
+        slopes, misfits = _affine_fit(cell)
+        self.inverse, self.volumes = lanes.invert(slopes @ self._relative)
+        if not len(misfits):
+            return True
+        apart = (misfits @ self._relative).swapaxes(0, 1).copy()
+        return bool(np.abs(lanes.product(apart, self.inverse, True)).max() < _AFFINE)
+
+
+@cache
+def _affine_fit(cell: Cell) -> tuple[Floats, Floats]:
+    """From the vertices to the slopes of their best affine map, and to what that map misses."""
+    affine = np.column_stack([np.ones(len(cell.vertices)), cell.vertices])
+    misfits = np.linalg.svd(affine.T)[2][affine.shape[1] :]
+    return np.linalg.pinv(affine)[1:], misfits
+
 
 def chunks(mesh: Mesh, block: Block, degree: int, components: int = 1) -> Iterator[Chunk]:
     """All cells of a block, at the points of the rule that is exact to `degree`."""
     size = max(4, _LANES // (len(block.cell.quadrature(degree)[1]) * components))
+    is_affine = True
     for start in range(0, len(block), size):
-        yield Chunk(mesh, block, slice(start, start + size), degree)
+        chunk = Chunk(mesh, block, slice(start, start + size), degree, is_affine)
+        is_affine = chunk.is_affine  # after one distorted chunk, the test seldom pays
+        yield chunk

@@ -1,56 +1,84 @@
 """Products with the matrix of a rank's cells, without the matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ddmortar.arrays import Floats
-from ddmortar.fem import lanes
+from ddmortar.arrays import Floats, Ints
+from ddmortar.fem import lanes, trilinear
 from ddmortar.fem.assemble import Field
-from ddmortar.fem.basis import fastest_basis
-from ddmortar.fem.form import Laws, form_degree, integrands
+from ddmortar.fem.basis import Basis, fastest_basis, tensor_basis
+from ddmortar.fem.form import Integrand, Laws, form_degree, integrands
 from ddmortar.fem.mapping import chunks
 from ddmortar.mesh.nodes import Nodes
 
 
 class MatrixFree:
-    """Keeps the geometry and the coefficients at the quadrature points."""
+    """For 3D. Keeps the geometry and the coefficients, for each cell or quadrature point."""
 
     def __init__(self, nodes: Nodes, laws: Laws, components: int) -> None:
         self._shape = len(nodes), components
-        self._chunks = []
+        self._products: list[Callable[[Floats, Floats], None]] = []
+        self._diagonal = np.zeros(self._shape)
         for (block, order, numbers), law in zip(nodes, laws, strict=True):
             degree = form_degree(block, order, law)
-            basis = fastest_basis(block.cell, order, degree)
-            ordered = np.ascontiguousarray(numbers[:, basis.ordering])
+            is_trilinear = trilinear.applies_to(block, order, law)
+            basis = (tensor_basis if is_trilinear else fastest_basis)(block.cell, order, degree)
+            ordered = numbers.take(basis.ordering, axis=1)
             for integrand in integrands(nodes.mesh, block, law, degree):
-                self._chunks.append((basis, ordered[integrand.cells], integrand))
+                cells = ordered[integrand.cells]
+                lanes.scatter_add(self._diagonal, cells, _diagonals(basis, integrand, len(cells)))
+                if is_trilinear:
+                    upper = integrand.upper_half() * integrand.rule[0]
+                    self._products.append(partial(trilinear.add_product, cells, upper))
+                else:
+                    terms = law.fused_flux(integrand), integrand.reaction
+                    self._products.append(partial(_add_product, basis, cells, *terms))
 
     def add_product(self, values: Floats, result: Floats) -> None:
         """Add the matrix times `values` to `result`. Entries past the nodes' are left alone."""
         size = self._shape[0] * self._shape[1]
         values, result = values[:size].reshape(self._shape), result[:size].reshape(self._shape)
-        for basis, numbers, integrand in self._chunks:
-            local = lanes.gather(values, numbers)
-            tested = basis.test_gradients(integrand.flux(basis.gradients(local)))
-            if integrand.reaction is not None:
-                tested += basis.test_values(integrand.reaction * basis.values(local))
-            lanes.scatter_add(result, numbers, tested)
+        for add_product in self._products:
+            add_product(values, result)
 
     def diagonal(self) -> Floats:
         """(nodes * components,)."""
-        diagonal = np.zeros(self._shape)
-        squares = {}
-        for basis, numbers, integrand in self._chunks:
-            if basis not in squares:
-                products = np.einsum("aqr,bqr->rbaq", basis.slopes, basis.slopes)
-                squares[basis] = products.reshape(len(products), -1)
-            own = np.einsum("iibal->ibal", integrand.tensor())
-            local = squares[basis] @ own.reshape(len(own), -1, len(numbers))
-            if integrand.reaction is not None:
-                local += basis.table.T**2 @ integrand.reaction.reshape(-1, len(numbers))
-            lanes.scatter_add(diagonal, numbers, local)
-        return diagonal.ravel()
+        return self._diagonal.ravel()
+
+
+def _add_product(
+    basis: Basis,
+    cells: Ints,
+    to_fluxes: Callable[[Floats], None],
+    reaction: Floats | None,
+    values: Floats,
+    result: Floats,
+) -> None:
+    local = lanes.gather(values, cells)
+    to_fluxes(gradients := basis.gradients(local))
+    tested = basis.test_gradients(gradients)
+    if reaction is not None:
+        tested += basis.test_values(reaction * basis.values(local))
+    lanes.scatter_add(result, cells, tested)
+
+
+def _diagonals(basis: Basis, integrand: Integrand, cells: int) -> Floats:
+    """(components, nodes, cells)."""
+    own = np.einsum("iibal->ibal", integrand.tensor)
+    local = _squares(basis, own.shape[-1] == cells) @ own.reshape(len(own), -1, cells)
+    if integrand.reaction is not None:
+        local += basis.table.T**2 @ integrand.reaction.reshape(-1, cells)
+    return local
+
+
+@lru_cache(maxsize=16)
+def _squares(basis: Basis, summed: bool) -> Floats:
+    """(nodes, trial direction * test direction * points), or their sum over the points."""
+    axes = "aqr,bqr->rba" + ("" if summed else "q")
+    squares = np.einsum(axes, basis.weighted_slopes, basis.slopes)
+    return squares.reshape(len(squares), -1)
 
 
 class Mass:

@@ -10,6 +10,8 @@ from ddmortar.compiled import kernel
 from ddmortar.errors import InputError
 from ddmortar.mesh.nodes import Nodes
 
+_ROUND_OFF = 1e-14  # of the smaller diagonal entry
+
 
 @dataclass
 class Csr:
@@ -21,6 +23,13 @@ class Csr:
 
     def diagonal(self) -> Floats:
         return _diagonal(self.pointers, self.indices, self.data)
+
+    def drop_round_off(self) -> None:
+        """Move entries that are zero but for round-off to the diagonal, which keeps row sums.
+
+        Cubes and right-angled simplices leave many.
+        """
+        _drop(self.pointers, self.indices, self.data, _ROUND_OFF * self.diagonal())
 
 
 def _room(count: int, dtype: Any) -> Any:
@@ -95,6 +104,22 @@ def _diagonal(pointers: Ints, indices: Ints, data: Floats) -> Floats:
     return diagonal
 
 
+@kernel("void(i4[::1], i4[::1], f8[::1], f8[::1])")
+def _drop(pointers: Ints, indices: Ints, data: Floats, limits: Floats) -> None:
+    kept, start = np.uint64(0), 0
+    for row, limit in enumerate(limits):
+        dropped, diagonal, stop = 0.0, kept, pointers[row + 1]
+        for at in range(np.uint64(start), np.uint64(stop)):
+            column, value = indices[at], data[at]
+            is_zero = abs(value) < min(limit, limits[np.uint32(column)])
+            indices[kept], data[kept] = column, value
+            diagonal = kept if column == row else diagonal
+            dropped += value * is_zero
+            kept += np.uint64(not is_zero)
+        data[diagonal] += dropped
+        pointers[row + 1], start = kept, stop
+
+
 @kernel("void(i8[::1], i4[::1], i8, i4[::1])")
 def _expand(starts: Ints, neighbours: Ints, components: int, indices: Ints) -> None:
     at = 0
@@ -106,24 +131,39 @@ def _expand(starts: Ints, neighbours: Ints, components: int, indices: Ints) -> N
                     at += 1
 
 
-@kernel("void(i4[::1], i4[::1], f8[::1], i4[:, ::1], f8[:, :, :, :, ::1], i4[::1])")
+@kernel("void(i4[::1], i4[::1], f8[::1], i4[:, ::1], f8[:, :, :, :, ::1], i4[:, ::1])")
 def add_cell_matrices(
-    pointers: Ints, indices: Ints, data: Floats, nodes: Ints, matrices: Floats, places: Ints
+    pointers: Ints, indices: Ints, data: Floats, nodes: Ints, matrices: Floats, scratch: Ints
 ) -> None:
     """Add `matrices` (trial component, test component, cell, test node, trial node).
 
-    `places` is scratch, one for each column. Unsigned indices spare the test for negative ones.
+    `scratch` (2, columns) holds zeros at first. A row is looked up once, for the linked list of the
+    cells at its node. Unsigned indices spare the test for negative ones.
     """
-    count = len(matrices)
+    count, width, flat = len(matrices), np.uint64(nodes.shape[1]), nodes.reshape(-1)
+    places, last, one = scratch[0], scratch[1], np.uint64(1)
+    values = matrices.reshape(count, count, -1)
+    earlier, cell_start = np.empty(len(flat), np.uint64), np.empty(len(flat), np.uint64)
     for cell in range(len(nodes)):
-        for test in range(nodes.shape[1]):
-            row = np.int64(nodes[cell, test]) * count
-            start, length = pointers[row], pointers[row + 1] - pointers[row]
-            for block in range(length // count):
-                places[np.uint32(indices[np.uint64(start + block * count)])] = block * count
-            for i in range(count):
-                for j in range(count):
-                    first = start + i * length + j
-                    for trial in range(nodes.shape[1]):
-                        at = first + places[np.uint64(nodes[cell, trial] * count)]
-                        data[np.uint64(at)] += matrices[j, i, cell, test, trial]
+        for test in range(width):
+            member, own = np.uint64(cell) * width + test, np.uint32(nodes[cell, test])
+            earlier[member], cell_start[member] = last[own], member - test
+            last[own] = member + one
+    for node in flat:
+        newest = np.uint64(last[np.uint32(node)])
+        if newest == 0:
+            continue
+        last[np.uint32(node)] = 0
+        start = pointers[node * count]
+        length = pointers[node * count + 1] - start
+        for place in range(np.uint64(length)):
+            places[np.uint32(indices[np.uint64(start) + place])] = place
+        for i in range(count):
+            for j in range(count):
+                first, link = np.uint64(start + i * length + j), newest
+                while link != 0:
+                    row, trials = (link - one) * width, cell_start[link - one]
+                    for trial in range(width):
+                        at = first + np.uint32(places[np.uint64(flat[trials + trial] * count)])
+                        data[at] += values[j, i, row + trial]
+                    link = earlier[link - one]

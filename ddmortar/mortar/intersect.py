@@ -250,6 +250,24 @@ def _evaluate(shape: Floats, axis: int, s: float, t: float) -> tuple[float, floa
 
 
 @helper
+def _is_affine(shape: Floats) -> bool:
+    bend = 0.0
+    for term in (2, 4, 5, 6, 7, 8):
+        bend += abs(shape[term, 0]) + abs(shape[term, 1])
+    area = abs(shape[1, 0] * shape[3, 1] - shape[1, 1] * shape[3, 0])
+    size = abs(shape[1, 0]) + abs(shape[1, 1]) + abs(shape[3, 0]) + abs(shape[3, 1])
+    return bool(bend * size < 1e-13 * area)
+
+
+@helper
+def _invert_affine(shape: Floats, x: float, y: float) -> tuple[float, float, float]:
+    u, v = x - shape[0, 0], y - shape[0, 1]
+    jacobian = shape[3, 0] * shape[1, 1] - shape[1, 0] * shape[3, 1]
+    s, t = u * shape[1, 1] - v * shape[1, 0], v * shape[3, 0] - u * shape[3, 1]
+    return s / jacobian, t / jacobian, abs(jacobian)
+
+
+@helper
 def _invert(shape: Floats, x: float, y: float) -> tuple[float, float, float]:
     """The (s, t) that a biquadratic takes to (x, y), and its Jacobian there, by Newton's method."""
     s = t = 0.4
@@ -301,14 +319,20 @@ def _match(
             straight[1, x] = own_shape[1, x] if kinds[a] == SEGMENT else flat[2, x]
             straight[4, x] = flat[3, x] - flat[2, x] - flat[1, x] if kinds[a] > TRIANGLE else 0.0
         area = abs(_cross(corner, 0, 1, corner[2, 0], corner[2, 1]))
+        is_affine = _is_affine(own_shape) and _is_affine(other_shape)
         for point in range(len(points)):
             p, q = points[point, 0], points[point, 1]
             u = corner[0, 0] + p * (corner[1, 0] - corner[0, 0]) + q * (corner[2, 0] - corner[0, 0])
             v = corner[0, 1] + p * (corner[1, 1] - corner[0, 1]) + q * (corner[2, 1] - corner[0, 1])
-            # The flat polygon's points stand for the curved facet's, so the triangles tile it.
-            s, t, jacobian = _invert(straight, u, v)
+            if is_affine:
+                s, t, jacobian = _invert_affine(own_shape, u, v)
+                match = _invert_affine(other_shape, u, v)
+            else:
+                # The flat polygon's points stand for the curved facet's, so the triangles tile it.
+                s, t, jacobian = _invert(straight, u, v)
+                u, v = _evaluate(own_shape, 0, s, t)[0], _evaluate(own_shape, 1, s, t)[0]
+                match = _invert(other_shape, u, v)
             here[row, point, 0], here[row, point, 1] = s, t
+            there[row, point, 0], there[row, point, 1] = match[0], match[1]
             rule[row, point] = weights[point] * area / jacobian
-            u, v = _evaluate(own_shape, 0, s, t)[0], _evaluate(own_shape, 1, s, t)[0]
-            there[row, point, 0], there[row, point, 1], _ = _invert(other_shape, u, v)
     return here, there, rule

@@ -3,14 +3,15 @@
 A PETSc matrix pays for every row of the volume, and these have entries in very few.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ddmortar.arrays import Bools, Floats, Ints
+from ddmortar.arrays import Bools, Floats, Ints, offsets
+from ddmortar.compiled import kernel
 from ddmortar.parallel.addresses import address, rank_of
 from ddmortar.parallel.team import Team
 
@@ -52,13 +53,15 @@ class Sparse:
         return Sparse(self.rows, self.columns, entries)
 
     def with_rows(self, chosen: Bools | Ints | slice) -> "Sparse":
-        part = self.entries[chosen]
-        used = np.zeros(len(self.columns), bool)
-        used[part.indices] = True
-        indices = (np.cumsum(used) - 1)[part.indices]
-        shape = part.shape[0], int(used.sum())
-        entries = sparse.csr_matrix((part.data, indices, part.indptr), shape)
-        return Sparse(self.rows[chosen], self.columns[used], entries)
+        """Those rows, and the columns that they use."""
+        return Sparse(self.rows[chosen], self.columns, self.entries[chosen]).compacted()
+
+    def compacted(self) -> "Sparse":
+        """Without the unused columns. The values are shared."""
+        used, indices = _renumbered(self.entries.indices, len(self.columns))
+        arrays = self.entries.data, indices, self.entries.indptr
+        entries = sparse.csr_matrix(arrays, (len(self.rows), len(used)))
+        return Sparse(self.rows, self.columns[used], entries)
 
     def without_small(self, limit: float) -> "Sparse":
         """Without the entries up to `limit`, and the rows and columns that this empties."""
@@ -70,35 +73,45 @@ class Sparse:
     def diagonal_entries(self) -> tuple[Ints, Floats]:
         """The addresses that are both a row and a column, and the entries there."""
         both, row, column = np.intersect1d(self.rows, self.columns, True, return_indices=True)
-        return both, self.entries[row][:, column].diagonal()
+        return both, np.asarray(self.entries[row, column]).ravel() if len(both) else np.empty(0)
 
     def at_row_owners(self, team: Team) -> "Sparse":
         """Collective. The same matrix, with each row whole on the rank that its address names."""
-        if team.size == 1:
-            return self
-        outgoing = {}
-        for rank in np.unique(rank_of(self.rows)).tolist():
-            start, stop = np.searchsorted(self.rows, [address(rank, 0), address(rank + 1, 0)])
-            outgoing[rank] = self.with_rows(slice(start, stop))
-        received = list(team.exchange(outgoing).values())
-        return received[0] if len(received) == 1 else add(received)
+        return add_at_row_owners(team, [self])
 
 
 def add(terms: Iterable[Sparse]) -> Sparse:
-    """The sum of this rank's `terms`."""
+    """The sum of this rank's `terms`. The entries of a row come in no particular order."""
     terms = [term for term in terms if term.entries.nnz]
     if not terms:
         return Sparse(np.empty(0, np.int64), np.empty(0, np.int64), sparse.csr_matrix((0, 0)))
-    rows = np.unique(np.concatenate([term.rows for term in terms]))
-    columns = np.unique(np.concatenate([term.columns for term in terms]))
-    row, column = [], []
+    rows, row_places = _union([term.rows for term in terms])
+    columns, column_places = _union([term.columns for term in terms])
+    lengths = np.concatenate([np.diff(term.entries.indptr) for term in terms])
+    pointers = offsets(np.bincount(np.concatenate(row_places), lengths).astype(np.int64))
+    indices, data = np.empty(pointers[-1], np.int32), np.empty(pointers[-1])
+    ends = pointers[:-1].copy()
+    for term, to_row, to_column in zip(terms, row_places, column_places, strict=True):
+        own = term.entries
+        arrays = map(np.ascontiguousarray, (own.indptr, own.indices, own.data), ("i4", "i4", "f8"))
+        _append_rows(*arrays, to_row, to_column, ends, indices, data)
+    _sum_repeats(pointers, indices, data, len(columns))
+    summed = data[: pointers[-1]], indices[: pointers[-1]], pointers
+    return Sparse(rows, columns, sparse.csr_matrix(summed, (len(rows), len(columns))))
+
+
+def add_at_row_owners(team: Team, terms: Sequence[Sparse]) -> Sparse:
+    """Collective. The sum of all ranks' `terms`, with each row whole on its own rank."""
+    parcels = []
     for term in terms:
-        places = np.searchsorted(rows, term.rows).astype(np.int32)
-        row.append(np.repeat(places, np.diff(term.entries.indptr)))
-        column.append(np.searchsorted(columns, term.columns).astype(np.int32)[term.entries.indices])
-    data = np.concatenate([term.entries.data for term in terms])
-    triplets = data, (np.concatenate(row), np.concatenate(column))
-    return Sparse(rows, columns, sparse.csr_matrix(triplets, (len(rows), len(columns))))
+        ranks = np.unique(rank_of(term.rows)).tolist()
+        for rank in ranks:
+            start, stop = np.searchsorted(term.rows, [address(rank, 0), address(rank + 1, 0)])
+            parcels.append((rank, term if len(ranks) == 1 else _row_range(term, start, stop)))
+    received = team.deliver(parcels)
+    # A range of rows shares its values with the term, and sorting it would spoil that.
+    is_whole = len(received) == 1 and any(received[0] is term for term in terms)
+    return received[0] if is_whole else add(received)
 
 
 def inner(left: Sparse, right: Sparse) -> Sparse:
@@ -111,3 +124,67 @@ def inner(left: Sparse, right: Sparse) -> Sparse:
 def multiply(team: Team, left: Sparse, right: Sparse) -> Sparse:
     """Collective. left times right, where `right` is at its row owners."""
     return inner(left.transposed.at_row_owners(team), right)
+
+
+def _union(lists: list[Ints]) -> tuple[Ints, list[Ints]]:
+    """The distinct addresses in ascending order, and the places of each list's among them."""
+    joined = np.concatenate(lists).astype(np.int64, copy=False)
+    order = np.argsort(joined, kind="stable")  # which merges lists that are sorted already
+    is_new = np.diff(joined[order], prepend=-1) != 0
+    places = np.empty(len(joined), np.int64)
+    places[order] = np.cumsum(is_new) - 1
+    return joined[order[is_new]], np.split(places, offsets([len(each) for each in lists])[1:-1])
+
+
+def _row_range(matrix: Sparse, start: int, stop: int) -> Sparse:
+    pointers = matrix.entries.indptr[start : stop + 1]
+    entries = slice(pointers[0], pointers[-1])
+    arrays = matrix.entries.data[entries], matrix.entries.indices[entries], pointers - pointers[0]
+    part = sparse.csr_matrix(arrays, (stop - start, len(matrix.columns)))
+    return Sparse(matrix.rows[start:stop], matrix.columns, part).compacted()
+
+
+def _renumbered(indices: Ints, count: int) -> tuple[Ints, Ints]:
+    """The distinct `indices`, which are below `count`, and the place of each among them."""
+    is_used = np.zeros(count, bool)
+    is_used[indices] = True
+    used = np.flatnonzero(is_used)
+    places = np.empty(count, np.int32)
+    places[used] = np.arange(len(used))
+    return used, places.take(indices)
+
+
+@kernel("void(i4[::1], i4[::1], f8[::1], i8[::1], i8[::1], i8[::1], i4[::1], f8[::1])")
+def _append_rows(
+    pointers: Ints,
+    indices: Ints,
+    data: Floats,
+    to_row: Ints,
+    to_column: Ints,
+    ends: Ints,
+    all_indices: Ints,
+    all_data: Floats,
+) -> None:
+    for row, target in enumerate(to_row):
+        start, count, end = pointers[row], pointers[row + 1] - pointers[row], ends[target]
+        for entry in range(count):
+            at, to = np.uint64(start + entry), np.uint64(end + entry)
+            all_indices[to], all_data[to] = to_column[np.uint32(indices[at])], data[at]
+        ends[target] += count
+
+
+@kernel("void(i8[::1], i4[::1], f8[::1], i8)")
+def _sum_repeats(pointers: Ints, indices: Ints, data: Floats, columns: int) -> None:
+    """In place."""
+    seen_at, kept, start = np.full(columns, -1), 0, 0
+    for row in range(len(pointers) - 1):
+        first, stop = kept, pointers[row + 1]
+        for at in range(np.uint64(start), np.uint64(stop)):
+            column = np.uint32(indices[at])
+            if seen_at[column] >= first:
+                data[np.uint64(seen_at[column])] += data[at]
+            else:
+                indices[np.uint64(kept)], data[np.uint64(kept)] = column, data[at]
+                seen_at[column] = kept
+                kept += 1
+        pointers[row + 1], start = kept, stop

@@ -1,13 +1,15 @@
 """Heat conduction: the flux is diffusivity grad u, and heat flows against it."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from ddmortar.arrays import Floats
 from ddmortar.case.expressions import Expression
+from ddmortar.compiled import kernel
 from ddmortar.fem import lanes
+from ddmortar.fem.form import Integrand
 from ddmortar.physics.material import Material, Vector, as_vector, evaluate, positive, require
 
 
@@ -52,6 +54,9 @@ class Diffusion(Material):
             return coefficients * gradients
         return (coefficients * gradients).sum(axis=1)[None]
 
+    def fused_flux(self, integrand: Integrand) -> Callable[[Floats], None]:
+        return partial(_to_fluxes, integrand.upper_half(), integrand.rule)
+
     def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:
         if self._matrix is None:
             return [[self._entries[0] * slope for slope in gradients[0]]]
@@ -68,3 +73,18 @@ class Diffusion(Material):
 
     def free_motions(self, x: Floats) -> Floats:
         return np.ones((1, x.shape[1], 1))
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[:, :, ::1])")
+def _to_fluxes(upper: Floats, rule: Floats, gradients: Floats) -> None:
+    """In place: a symmetric 3 by 3 tensor, given by its upper half, times the gradients."""
+    cells = gradients.shape[2] // len(rule)
+    x, y, z = gradients[0, 0], gradients[0, 1], gradients[0, 2]
+    for point, weight in enumerate(rule):
+        first, stored = np.uint64(point * cells), np.uint64(point * cells % upper.shape[1])
+        for cell in range(np.uint64(cells)):
+            lane, at = first + cell, stored + cell
+            a, b, c = weight * x[lane], weight * y[lane], weight * z[lane]
+            x[lane] = upper[0, at] * a + upper[1, at] * b + upper[2, at] * c
+            y[lane] = upper[1, at] * a + upper[3, at] * b + upper[4, at] * c
+            z[lane] = upper[2, at] * a + upper[4, at] * b + upper[5, at] * c

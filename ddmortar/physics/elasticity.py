@@ -1,6 +1,7 @@
 """Isotropic linear elasticity in 3D, plane strain and plane stress. The flux is the stress."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from ddmortar.arrays import Floats
 from ddmortar.case.expressions import Expression
 from ddmortar.case.schema import Problem
-from ddmortar.compiled import kernel
+from ddmortar.fem.form import Integrand
+from ddmortar.physics.hooke import stresses, to_fluxes
 from ddmortar.physics.material import Material, Vector, positive, require
 
 # The order of a symmetric tensor in VTK.
@@ -50,7 +52,10 @@ class Elasticity(Material):
         return np.array(self._lame(lame, mu))
 
     def flux(self, coefficients: Floats, gradients: Floats) -> Floats:
-        return _stress(np.ascontiguousarray(coefficients), np.ascontiguousarray(gradients))
+        return stresses(np.ascontiguousarray(coefficients), np.ascontiguousarray(gradients))
+
+    def fused_flux(self, integrand: Integrand) -> Callable[[Floats], None]:
+        return partial(to_fluxes, integrand.coefficients, integrand.inverse, integrand.rule)
 
     def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:
         lame, mu = self._lame(*self._given)
@@ -83,20 +88,3 @@ class Elasticity(Material):
         for rotation, (i, j) in zip(motions[self.dimension :], planes, strict=True):
             rotation[:, i], rotation[:, j] = -x[j], x[i]
         return motions
-
-
-@kernel("f8[:, :, ::1](f8[:, ::1], f8[:, :, ::1])")
-def _stress(coefficients: Floats, gradients: Floats) -> Floats:
-    dimension, _, lanes = gradients.shape
-    lame, mu = coefficients[0], coefficients[1]
-    stress, pressure = np.empty_like(gradients), np.zeros(lanes)
-    for i in range(dimension):
-        stretch = gradients[i, i]
-        for lane in range(lanes):
-            pressure[lane] += lame[lane] * stretch[lane]
-    for i in range(dimension):
-        for j in range(dimension):
-            out, a, b, on_diagonal = stress[i, j], gradients[i, j], gradients[j, i], 1.0 * (i == j)
-            for lane in range(lanes):
-                out[lane] = mu[lane] * (a[lane] + b[lane]) + on_diagonal * pressure[lane]
-    return stress

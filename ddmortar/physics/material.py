@@ -1,7 +1,7 @@
 """What all physics share: -div flux(grad u) + reaction u + capacity du/dt = source."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from ddmortar.arrays import Bools, Floats, format_point
 from ddmortar.case.expressions import Expression
 from ddmortar.case.schema import Problem
 from ddmortar.errors import InputError
+from ddmortar.fem.form import Integrand
 
 Vector = Sequence[Expression]
 
@@ -82,6 +83,10 @@ class Material(ABC):
     @abstractmethod
     def flux(self, coefficients: Floats, gradients: Floats) -> Floats:
         """(components, dimension, lanes), like `gradients`."""
+
+    @abstractmethod
+    def fused_flux(self, integrand: Integrand) -> Callable[[Floats], None]:
+        """`flux` in 3D between reference gradients, as one kernel that works in place."""
 
     @abstractmethod
     def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:

@@ -1,5 +1,8 @@
 """The condensed solve: u = T v + lift, CG on T' A T, and the multipliers from the residual."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from ddmortar.arrays import Floats
@@ -17,7 +20,15 @@ class Reduction:
 
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
-        self.full, self._residual = operator.layout.vector(), operator.layout.vector()
+
+    @cached_property
+    def full(self) -> Any:
+        """Collective at first."""
+        return self.operator.layout.vector()
+
+    @cached_property
+    def _residual(self) -> Any:
+        return self.operator.layout.vector()
 
     def complete(self, free: Floats, data: Data) -> None:
         """Collective. Leave T free + lift in `full`."""

@@ -79,12 +79,13 @@ class Elimination:
     def _count_sweeps(self, layout: Layout) -> None:
         """One sweep settles each link of a chain, in which a pivot is another row's source."""
         vector = layout.vector(np.random.default_rng(layout.team.rank).random(layout.size))
-        while self._sweeps < LONGEST_CHAIN // 2:
+        while self.settles:
             self._sweep(vector, 0.0)
             if not layout.team.any(not (np.abs(self._defect.array_r) < 1e-12).all()):
-                return
+                break
             self._sweeps += 1
-        self.settles = False
+            self.settles = self._sweeps < LONGEST_CHAIN // 2
+        vector.destroy()
 
 
 def _pivot_solver(constraints: Constraints) -> Callable[[Floats, str], Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from ddmortar.arrays import Floats
 from ddmortar.case.schema import Solver
 from ddmortar.errors import ConvergenceError
+from ddmortar.parallel.memory import return_free_memory
 from ddmortar.parallel.petsc import Layout, PETSc
 from ddmortar.solvers.system import Convergence
 
@@ -36,9 +37,15 @@ class Krylov:
         self.ksp.setTolerances(settings.rtol, 0, 1e30, settings.max_iterations)
         self.ksp.setMonitor(self._monitor)
         self.pc = layout.workspace.keep(self.ksp.getPC())
-        self._residual, self._correction, self._solution = (layout.vector() for _ in range(3))
+        self._layout = layout
         self._history: list[float] = []
         self._scale, self._target = 1.0, settings.rtol
+
+    def set_up(self) -> None:
+        """Collective. The vectors come last, as memory peaks in the preconditioner's set-up."""
+        return_free_memory()
+        self.ksp.setUp()
+        self._residual, self._correction, self._solution = (self._layout.vector() for _ in range(3))
 
     def solve(self, load: Floats, guess: Floats | None = None) -> tuple[Floats, Convergence]:
         """Collective. Solves for the residual again while that is short of the tolerance."""

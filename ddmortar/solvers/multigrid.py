@@ -18,7 +18,7 @@ from ddmortar.mesh.mesh import Mesh
 from ddmortar.mesh.nodes import Nodes, number_nodes
 from ddmortar.parallel.addresses import address, dof_addresses, index_of
 from ddmortar.parallel.petsc import Layout, PETSc
-from ddmortar.parallel.sparse import Sparse, add, inner, multiply
+from ddmortar.parallel.sparse import Sparse, add, add_at_row_owners, inner, multiply
 from ddmortar.solvers.operators import Operator, condense
 from ddmortar.solvers.rules import Rules, resolve, transform
 from ddmortar.solvers.splice import spliced_matrix, take_rim
@@ -107,7 +107,7 @@ def _interpolated(layout: Layout, matrix: Sparse, interpolation: Any) -> Sparse:
     by_column = matrix.transposed.at_row_owners(team)
     columns = address(team.rank, np.arange(interpolation.shape[1]))
     needed = Sparse(by_column.rows, columns, interpolation[index_of(by_column.rows)])
-    return inner(by_column, needed.with_rows(slice(None)))
+    return inner(by_column, needed.compacted())
 
 
 def _coarse_rules(layout: Layout, fine: Rules, interpolation: Any, same_place: Ints) -> Rules:
@@ -135,7 +135,7 @@ def _prolongation(
     zeros = Sparse.pairs(
         address(team.rank, same_place[dependent]), address(team.rank, dependent), 0.0
     )
-    return spliced_matrix(fine, coarse, core, add([filled, zeros]))
+    return spliced_matrix(fine, coarse, core, add_at_row_owners(team, [filled, zeros]))
 
 
 def _galerkin(coarse: Layout, matrix: Any, prolongation: Any, dependent: Bools) -> Any:

@@ -11,12 +11,15 @@ from ddmortar.fem.matrix_free import MatrixFree
 from ddmortar.fem.pattern import Csr
 from ddmortar.parallel.addresses import collect, index_of
 from ddmortar.parallel.petsc import Layout
-from ddmortar.parallel.sparse import Sparse, add
+from ddmortar.parallel.sparse import Sparse, add, add_at_row_owners
 from ddmortar.solvers.elimination import Elimination
 from ddmortar.solvers.rules import Rules, reduce_matrix
 from ddmortar.solvers.splice import spliced_matrix, take_rim
 
 Volume = Csr | MatrixFree
+# A mortar value has many more neighbours than others. Counting its share of the non-mortar
+# diagonal twice keeps the largest eigenvalue, which Chebyshev smoothing sees, near the volume's.
+_CROWDING = 2
 
 
 def diagonal_of(layout: Layout, volume: Volume, extra: Sparse) -> Floats:
@@ -34,8 +37,10 @@ def condense(
     team = layout.team
     rim = take_rim(core, rules.dependent, rules.dependent, team.rank)
     places, diagonal = rim.diagonal_entries()
-    product = reduce_matrix(team, add([rim, extra]) if extra.entries.nnz else rim, rules)
-    changes = add([product, Sparse.pairs(places, places, diagonal), *reduced])
+    whole = add([rim, extra]) if extra.entries.nnz else rim
+    changes = add_at_row_owners(
+        team, [reduce_matrix(team, whole, rules), Sparse.pairs(places, places, diagonal), *reduced]
+    )
     return spliced_matrix(layout, layout, core, changes), rim
 
 
@@ -78,11 +83,15 @@ class Operator:
         self._cells = volume if isinstance(volume, MatrixFree) else None
         if isinstance(volume, Csr):
             self.matrix, self._rim = condense(layout, volume, extra, rules)
-            self.diagonal = layout.workspace.keep(self.matrix.getDiagonal()).array_r.copy()
+            diagonal = self.matrix.getDiagonal()
+            self.diagonal = diagonal.array_r.copy()
+            diagonal.destroy()
             return
         self.diagonal = diagonal_of(layout, volume, extra)
         handed_on = rules.matrix.entries.power(2).T @ self.diagonal[index_of(rules.matrix.rows)]
-        self.diagonal += collect(layout.team, layout.size, [(rules.matrix.columns, handed_on)])
+        self.diagonal += _CROWDING * collect(
+            layout.team, layout.size, [(rules.matrix.columns, handed_on)]
+        )
         self.matrix = layout.shell(
             ReducedProduct(layout, self.unreduced, elimination, self.diagonal)
         )
@@ -98,7 +107,7 @@ class Operator:
         else:
             self._extra.mult(vector, result)
         if self._cells is not None:
-            self._cells.add_product(vector.array_r.copy(), result.array)
+            self._cells.add_product(vector.array, result.array)
         else:
             rim = self._rim
             result.array[index_of(rim.rows)] += rim.entries @ vector.array_r[index_of(rim.columns)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ddmortar.arrays import Floats
 from ddmortar.case.schema import Solver
+from ddmortar.fem import trilinear
 from ddmortar.fem.form import aspect_ratios
 from ddmortar.parallel.petsc import Layout, has_package, parse_options
 from ddmortar.solvers.multigrid import coarse_levels, transfers
@@ -16,6 +17,7 @@ from ddmortar.solvers.system import System
 
 _TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
+_WORTH_SAVING = 50_000  # below this a matrix of order 1 costs little, and smooths better
 _STRETCHED = 12  # point smoothers fail on cells that are longer than this, or as anisotropic
 # The bottom level is small, so it pays to solve it well. A fixed polynomial keeps CG valid.
 _THREE_CYCLES = {
@@ -49,9 +51,18 @@ def choose(system: System, layout: Layout, settings: Solver) -> Choice:
         return Choice(name)
     if not levels:
         return Choice("amg")
+    return Choice("multigrid", _is_faster_without_matrix(system, layout))
+
+
+def _is_faster_without_matrix(system: System, layout: Layout) -> bool:
     nodes = system.space.nodes
-    is_high_order = len(levels) > len(system.coarser)
-    return Choice("multigrid", is_high_order and nodes.mesh.dimension == 3)
+    if nodes.mesh.dimension < 3:
+        return False
+    if layout.team.any(any(order > 1 for order in nodes.orders)):
+        return True
+    cells = zip(nodes.mesh.blocks, nodes.orders, system.laws, strict=True)
+    is_fast = layout.block > 1 or all(trilinear.applies_to(*each) for each in cells)
+    return layout.total > _WORTH_SAVING and not layout.team.any(not is_fast)
 
 
 def _is_anisotropic(system: System, layout: Layout) -> bool:
@@ -74,9 +85,8 @@ def configure(pc: Any, name: str, system: System, operator: Operator) -> None:
         layout, operator.matrix, system, system.space.nodes.positions if layout.block > 1 else None
     )
     dimension = system.space.nodes.mesh.dimension
-    layout.workspace.set_options(
-        _direct(layout) if name == "direct" else _amg(layout, dimension), prefix
-    )
+    options = _direct(layout) if name == "direct" else _amg(layout, dimension)
+    layout.workspace.set_options(options, prefix)
 
 
 def _direct(layout: Layout) -> dict[str, Any]:
@@ -103,6 +113,8 @@ def _amg(layout: Layout, dimension: int) -> dict[str, Any]:
             "pc_hypre_boomeramg_agg_nl": int(dimension == 3),
             "pc_hypre_boomeramg_strong_threshold": 0.25,
             "pc_hypre_boomeramg_no_CF": None,
+            "pc_hypre_boomeramg_relax_type_down": "l1-Gauss-Seidel",
+            "pc_hypre_boomeramg_relax_type_up": "backward-l1-Gauss-Seidel",
         }
     return {
         "pc_type": "gamg",
@@ -151,7 +163,7 @@ def _multigrid(pc: Any, system: System, operator: Operator) -> None:
             "ksp_max_it": order + 1,
             "pc_type": "jacobi",
             "esteig_ksp_type": "cg",
-            "ksp_chebyshev_esteig": f"0,{0.3 / order},0,1.15",
+            "ksp_chebyshev_esteig": f"0,{0.2 / order},0,1.15",
         }
         workspace.set_options(top, f"{prefix}mg_levels_{len(levels)}_")
     smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}

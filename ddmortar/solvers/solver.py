@@ -41,13 +41,17 @@ class LinearSolver:
             self.preconditioner = choice.preconditioner
             self._solver = self._build(system, volume)
             self.krylov = self._solver.krylov
-            self.krylov.ksp.setUp()
+            self.krylov.set_up()
         self.method = self._solver.method
 
     def solve(self, data: Data, guess: Floats | None = None) -> Solution:
         """Collective."""
         with self._progress.stage("solve"), self._blaming_options():
             return self._solver.solve(data, guess)
+
+    def release(self) -> None:
+        """Collective. Free the preconditioner after the last solve, to make room for results."""
+        self.krylov.ksp.reset()
 
     def _build(self, system: System, volume: Volume) -> Condensed | Factorised | Saddle:
         layout, settings, constraints = self.layout, self._case.solver, system.constraints

@@ -25,21 +25,23 @@ def take_rim(core: Csr, rows: Bools, columns: Bools, rank: int) -> Sparse:
     count, used = rim.pointers[-1], np.flatnonzero(np.diff(rim.pointers))
     arrays = rim.data[:count], rim.indices[:count], np.append(rim.pointers[used], count)
     entries = sparse.csr_matrix(arrays, (len(used), len(columns)))
-    return Sparse(address(rank, used), address(rank, np.arange(len(columns))), entries).with_rows(
-        slice(None)
-    )
+    return Sparse(address(rank, used), address(rank, np.arange(len(columns))), entries).compacted()
 
 
 def spliced_matrix(rows: Layout, columns: Layout, core: Csr, extra: Sparse) -> Any:
-    """Collective. core + extra as a PETSc matrix that lives in the arrays of `core`."""
+    """Collective. core + extra as a PETSc matrix that lives in the arrays of `core`.
+
+    `extra` is at its row owners.
+    """
     team = rows.team
-    extra = extra.at_row_owners(team)
-    is_own = rank_of(extra.columns) == team.rank
-    own = rows.csr_arrays(extra.rows, extra.entries[:, is_own], index_of(extra.columns[is_own]))
+    is_far = rank_of(extra.columns) != team.rank
+    extra.entries.sort_indices()
     far = rows.csr_arrays(
-        extra.rows, extra.entries[:, ~is_own], columns.numbers(extra.columns[~is_own])
+        extra.rows, extra.entries[:, is_far], columns.numbers(extra.columns[is_far])
     )
-    added = own[0].astype(np.int32), own[1].astype(np.int32), own[2]
+    own_columns = np.where(is_far, -1, index_of(extra.columns)).astype(np.int32)
+    own = rows.csr_arrays(extra.rows, extra.entries, own_columns)
+    added = own[0].astype(np.int32), own[1], own[2]
 
     pointers = _merged_pointers(core.pointers, core.indices, *added[:2])
     if pointers[-1] > len(core.data):
@@ -58,6 +60,7 @@ def spliced_matrix(rows: Layout, columns: Layout, core: Csr, extra: Sparse) -> A
         (rows.block, columns.block),
         team.comm,
     )
+    matrix.setBlockSizes(rows.block, columns.block)  # which the call above can leave at 1
     rows.workspace.borrowed.append((near, far))
     return rows.workspace.keep(matrix)
 
@@ -96,7 +99,7 @@ def _merged_pointers(pointers: Ints, indices: Ints, added_pointers: Ints, added:
         for column in added[added_pointers[row] : added_pointers[row + 1]]:
             while at < stop and indices[at] < column:
                 at += 1
-            count += at == stop or indices[at] != column
+            count += column >= 0 and (at == stop or indices[at] != column)
         merged[row + 1] = merged[row] + count
     return merged
 
@@ -111,11 +114,16 @@ def _merge(
     added_data: Floats,
     merged: Ints,
 ) -> None:
-    """From the last entry to the first, so that none is overwritten before it has moved."""
+    """From the last entry to the first, so that none is overwritten before it has moved.
+
+    A negative column is another rank's, and is left out.
+    """
     for row in range(len(pointers) - 2, -1, -1):
         start, at, to = pointers[row], pointers[row + 1] - 1, merged[row + 1] - 1
         for new in range(added_pointers[row + 1] - 1, added_pointers[row] - 1, -1):
             column, value = added[new], added_data[new]
+            if column < 0:
+                continue
             while at >= start and indices[at] > column:
                 indices[to], data[to] = indices[at], data[at]
                 at, to = at - 1, to - 1

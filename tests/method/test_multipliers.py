@@ -13,6 +13,7 @@ from ddmortar.model import Model
 from ddmortar.mortar.stability import inf_sup
 from ddmortar.parallel.team import Team
 from ddmortar.progress import Progress
+from ddmortar.solvers.rules import pivot_entries
 
 SPACES = ["dual", "standard", "fv", "fv-averaged"]
 
@@ -190,3 +191,19 @@ def test_finite_volume_multipliers_refuse_higher_orders():
     case = {"problem": {"order": 2}, "subdomain": checkerboard(2), "mortar": {"multiplier": "fv"}}
     with pytest.raises(ddmortar.InputError, match="piecewise constant"):
         ddmortar.solve(case)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_non_mortar_values_of_quadratic_tets_are_moderate_means(seed):
+    """A fit through nodes that are almost in a line would give weights in the tens."""
+    rng = np.random.default_rng(seed)
+    grids = (
+        [random_line(rng, 0, 1, cells), random_line(rng, 0, 1, cells), [z, z + 0.2]]
+        for z, cells in ((0, 5), (0.2, 7))
+    )
+    subdomains = [{"mesh": grid_mesh(lines, "tet", shake=rng)} for lines in grids]
+    case = {"problem": {"order": 2}, "subdomain": subdomains, "boundary": [{"value": 0}]}
+    team = Team(MPI.COMM_SELF)
+    constraints = Model(build_domain(ddmortar.build_case(case), team), Progress(team)).constraints
+    pivots, _ = pivot_entries(constraints)
+    assert (abs(constraints.matrix.entries).sum(axis=1).A1 / np.abs(pivots)).max() < 9

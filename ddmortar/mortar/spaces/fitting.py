@@ -11,7 +11,8 @@ from ddmortar.fem.facets import SEGMENT, TRIANGLE
 from ddmortar.fem.skin import rows_of
 from ddmortar.mortar.spaces.base import Face
 
-_WELL_POSED, _BARELY_POSED = 0.05, 1e-4  # least singular values of a fit
+# Least singular values of a fit. One that is poorly posed has large weights, which slow multigrid.
+_WELL_POSED, _BARELY_POSED = 0.3, 1e-4
 _RINGS = 3
 _CHUNK = 500_000
 

@@ -1,8 +1,6 @@
 """Solve, estimate, mark, refine, and again, until the estimated error meets the tolerance."""
 
 import math
-import resource
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from time import perf_counter
@@ -22,9 +20,8 @@ from ddmortar.mesh.adapt.marking import can_split, split_worst, with_spikes
 from ddmortar.mesh.adapt.spots import Spots, total_volume
 from ddmortar.mesh.domain import Domain
 from ddmortar.mesh.picks import listed_nodes
-from ddmortar.parallel.memory import return_free_memory, total_memory
+from ddmortar.parallel.memory import peak_memory, return_free_memory, total_memory
 from ddmortar.parallel.progress import Progress
-from ddmortar.parallel.team import Team
 from ddmortar.results.spots import find_spots
 from ddmortar.results.summary import Results
 
@@ -65,7 +62,7 @@ def _loop(
     settings: Adapt, finest: float, adapted: Adapted, progress: Progress, solve: Solve
 ) -> Results:
     team, tolerance = progress.team, settings.tolerance
-    memory, idle = _USABLE_MEMORY * total_memory(team), _peak_memory(team)
+    memory, idle = _USABLE_MEMORY * total_memory(team), team.sum(peak_memory())
     volume = total_volume(adapted.forest)
     rows: list[dict[str, Any]] = []
     solved = adapted.domain
@@ -99,7 +96,7 @@ def _loop(
                 "support on a point or a line; spread that over a face"
             )
             break
-        each = max((_peak_memory(team) - idle) / row["unknowns"], _LEAST_BYTES)
+        each = max((team.sum(peak_memory()) - idle) / row["unknowns"], _LEAST_BYTES)
         limit, obstacle = min(
             (settings.max_unknowns, "a finer mesh would exceed adapt.max_unknowns; raise that"),
             ((memory - idle) / each, "a finer mesh would not fit in memory; use more machines"),
@@ -229,9 +226,3 @@ def _unresolved(forest: Forest, tolerance: float, finest: float) -> str | None:
 
 def _percent(share: float) -> str:
     return f"{100 * share:.3g} %"
-
-
-def _peak_memory(team: Team) -> int:
-    """Collective. Bytes, of all ranks together."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return team.sum(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

@@ -2,7 +2,9 @@
 
 import ctypes
 import os
+import resource
 import socket
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +15,12 @@ def return_free_memory() -> None:
     """Give back the holes that temporary arrays left in the heap, where the C library can."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
+
+
+def peak_memory() -> int:
+    """The most bytes that this rank has held so far."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def total_memory(team: Team) -> int:

@@ -1,7 +1,5 @@
 """A solved model, and its summary."""
 
-import resource
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +13,7 @@ from ddmortar.model.floating import centre
 from ddmortar.model.warnings import describe_findings
 from ddmortar.mortar.pairs import Pair
 from ddmortar.parallel.addresses import rank_of
+from ddmortar.parallel.memory import peak_memory
 from ddmortar.parallel.progress import Progress
 from ddmortar.results.accuracy import assess
 from ddmortar.results.balance import describe_reactions
@@ -181,10 +180,8 @@ def with_heat(results: Results, heat: Results) -> Results:
 
 def finish_summary(results: Results, progress: Progress) -> dict[str, Any]:
     """Collective. The summary, with the times and the memory up to now."""
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
     results.summary["timings"] = progress.timings()
-    peak = progress.team.max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    results.summary["peak_memory_mb"] = round(peak / unit)
+    results.summary["peak_memory_mb"] = round(progress.team.max(peak_memory()) / 1e6)
     return results.summary
 
 

@@ -275,7 +275,7 @@ def test_the_command_ends_at_max_unknowns_with_a_warning(cli, tmp_path):
 
 
 def test_the_run_ends_before_memory_does(monkeypatch):
-    monkeypatch.setattr(adapt, "_peak_memory", lambda team: 0)
+    monkeypatch.setattr(adapt, "peak_memory", lambda: 0)
     monkeypatch.setattr(adapt, "total_memory", lambda team: 500_000)
     summary = summary_of(l_shape("triangle", 1, tolerance=1e-3))
     assert 300 < summary["unknowns"] < 1000

@@ -1,15 +1,25 @@
 """Hooke's law on lanes. Coefficients are (2, lanes): lambda and mu."""
 
+from typing import Any
+
 import numpy as np
 
 from ddmortar.arrays import Floats, Ints
 from ddmortar.parallel.compiled import helper, inlined, kernel
 
 Triple = tuple[float, float, float]
-_BATCH = 128
+Four = tuple[float, float, float, float]
+# Numba compiles a helper anew for each plain number that it is given, but only once for these.
+_BATCH: Any = np.int64(128)
 FUSED_NODES = 10
-_CELLS = 32  # whose values and forces stay in the first cache
-_FORCES = 3 * FUSED_NODES * _CELLS  # where those begin in the buffer
+FACTORED = (8, 8), (4, 10)  # points and nodes: trilinear bricks, and quadratic tetrahedra
+_CELLS: Any = np.int64(32)  # whose values and slopes stay in the first cache
+# Each component has an area of the buffer: its values, and then its slopes at up to eight points.
+_SLOPES = FUSED_NODES * _CELLS
+_AREA = _SLOPES + 8 * 3 * _CELLS
+_GAUSS = (1 - 3**-0.5) / 2
+# Four times the small barycentric coordinate of the four-point rule, and what the large one adds.
+_FAR, _NEARER = 1 - 5**-0.5, 4 * 5**-0.5
 
 
 @kernel("f8[:, :, ::1](f8[:, ::1], f8[:, :, ::1])")
@@ -57,36 +67,72 @@ def _stress(u: Triple, v: Triple, w: Triple, lame: float, mu: float) -> tuple[Tr
     )
 
 
+@inlined
+def _flux(u: Triple, v: Triple, w: Triple, j: Floats, m: int, lame: float, mu: float) -> Any:
+    """From three reference gradients to the stresses that they test, with lane `m` of `j`."""
+    r = j[0, 0, m], j[0, 1, m], j[0, 2, m]
+    s = j[1, 0, m], j[1, 1, m], j[1, 2, m]
+    t = j[2, 0, m], j[2, 1, m], j[2, 2, m]
+    x, y, z = _stress(_times(u, r, s, t), _times(v, r, s, t), _times(w, r, s, t), lame, mu)
+    return (
+        (_dot(x, r), _dot(x, s), _dot(x, t)),
+        (_dot(y, r), _dot(y, s), _dot(y, t)),
+        (_dot(z, r), _dot(z, s), _dot(z, t)),
+    )
+
+
+@inlined
+def _get(buffer: Floats, at: int, step: int) -> Triple:
+    return buffer[np.uint64(at)], buffer[np.uint64(at + step)], buffer[np.uint64(at + 2 * step)]
+
+
+@inlined
+def _put(buffer: Floats, at: int, step: int, values: Triple) -> None:
+    buffer[np.uint64(at)], buffer[np.uint64(at + step)], buffer[np.uint64(at + 2 * step)] = values
+
+
 @kernel("void(f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, :, ::1])")
 def to_fluxes(coefficients: Floats, inverse: Floats, rule: Floats, gradients: Floats) -> None:
     """In place, in 3D: from reference gradients to the weighted stresses that these test.
 
     The results pass through a buffer with fixed strides, or the loop would not vectorise.
     """
-    cells, buffer, g, j = gradients.shape[2] // len(rule), np.empty(9 * _BATCH), gradients, inverse
+    cells, buffer, g = gradients.shape[2] // len(rule), np.empty(9 * _BATCH), gradients
     for point, weight in enumerate(rule):
         for start in range(point * cells, (point + 1) * cells, _BATCH):
             count = min(_BATCH, (point + 1) * cells - start)
             mapped, stored = start % inverse.shape[2], start % coefficients.shape[1]
             for n in range(count):
                 at, m, k = np.uint64(start + n), np.uint64(mapped + n), np.uint64(stored + n)
-                r = j[0, 0, m], j[0, 1, m], j[0, 2, m]
-                s = j[1, 0, m], j[1, 1, m], j[1, 2, m]
-                t = j[2, 0, m], j[2, 1, m], j[2, 2, m]
-                u = _times((g[0, 0, at], g[0, 1, at], g[0, 2, at]), r, s, t)
-                v = _times((g[1, 0, at], g[1, 1, at], g[1, 2, at]), r, s, t)
-                w = _times((g[2, 0, at], g[2, 1, at], g[2, 2, at]), r, s, t)
+                u = g[0, 0, at], g[0, 1, at], g[0, 2, at]
+                v = g[1, 0, at], g[1, 1, at], g[1, 2, at]
+                w = g[2, 0, at], g[2, 1, at], g[2, 2, at]
                 lame, mu = weight * coefficients[0, k], weight * coefficients[1, k]
-                x, y, z = _stress(u, v, w, lame, mu)
-                buffer[n], buffer[_BATCH + n] = _dot(x, r), _dot(x, s)
-                buffer[2 * _BATCH + n], buffer[3 * _BATCH + n] = _dot(x, t), _dot(y, r)
-                buffer[4 * _BATCH + n], buffer[5 * _BATCH + n] = _dot(y, s), _dot(y, t)
-                buffer[6 * _BATCH + n], buffer[7 * _BATCH + n] = _dot(z, r), _dot(z, s)
-                buffer[8 * _BATCH + n] = _dot(z, t)
+                x, y, z = _flux(u, v, w, inverse, m, lame, mu)
+                _put(buffer, n, _BATCH, x)
+                _put(buffer, n + 3 * _BATCH, _BATCH, y)
+                _put(buffer, n + 6 * _BATCH, _BATCH, z)
             for entry in range(9):
                 out, found = g[entry // 3, entry % 3, start:], buffer[entry * _BATCH :]
                 for n in range(count):
                     out[n] = found[n]
+
+
+@inlined
+def _gather(u: Floats, nodes: Ints, source: Floats) -> None:
+    for n in range(len(nodes)):
+        for node in range(nodes.shape[1]):
+            row = 3 * np.int64(nodes[n, node])
+            _put(u, node * _CELLS + n, _AREA, _get(source, row, np.int64(1)))
+
+
+@inlined
+def _scatter(u: Floats, start: int, nodes: Ints, target: Floats) -> None:
+    for n in range(len(nodes)):
+        for node in range(nodes.shape[1]):
+            row = 3 * np.int64(nodes[n, node])
+            a, b = _get(target, row, np.int64(1)), _get(u, start + node * _CELLS + n, _AREA)
+            _put(target, row, np.int64(1), (a[0] + b[0], a[1] + b[1], a[2] + b[2]))
 
 
 @inlined
@@ -124,35 +170,167 @@ def add_product(
     `tables` (points, FUSED_NODES * 3) are the reference slopes, padded with zeros: loops of a fixed
     length unroll, and that over the cells then vectorises.
     """
-    buffer, j, component = np.zeros(2 * _FORCES), inverse, FUSED_NODES * _CELLS
-    source, target = values.reshape(-1), result.reshape(-1)
+    buffer = np.zeros(3 * _AREA)
     for first in range(0, len(nodes), _CELLS):
-        count = min(_CELLS, len(nodes) - first)
-        for n in range(count):
-            for node in range(nodes.shape[1]):
-                row, own = np.uint64(3 * nodes[first + n, node]), np.uint64(node * _CELLS + n)
-                for i in range(3):
-                    buffer[own + np.uint64(i * component)] = source[row + np.uint64(i)]
-        buffer[_FORCES:] = 0
+        own = nodes[first : first + _CELLS]
+        _gather(buffer, own, values.reshape(-1))
+        for start in range(_SLOPES, len(buffer), _AREA):
+            buffer[start : start + _SLOPES] = 0
         for point, weight in enumerate(rule):
             start, table = point * len(nodes) + first, tables[point]
             mapped, stored = start % inverse.shape[2], start % coefficients.shape[1]
+            for n in range(min(_CELLS, len(own))):
+                u, v = _slopes(table, buffer, n), _slopes(table, buffer, _AREA + n)
+                w, k = _slopes(table, buffer, 2 * _AREA + n), np.uint64(stored + n)
+                lame, mu = weight * coefficients[0, k], weight * coefficients[1, k]
+                x, y, z = _flux(u, v, w, inverse, np.uint64(mapped + n), lame, mu)
+                _test(table, buffer, _SLOPES + n, x)
+                _test(table, buffer, _SLOPES + _AREA + n, y)
+                _test(table, buffer, _SLOPES + 2 * _AREA + n, z)
+        _scatter(buffer, _SLOPES, own, result.reshape(-1))
+
+
+@inlined
+def _at_points(u: Floats, at: int) -> tuple[Triple, Triple, Triple, Triple]:
+    """The slopes at four points."""
+    return (
+        _get(u, at, _CELLS),
+        _get(u, at + 3 * _CELLS, _CELLS),
+        _get(u, at + 6 * _CELLS, _CELLS),
+        _get(u, at + 9 * _CELLS, _CELLS),
+    )
+
+
+@inlined
+def _put_points(u: Floats, at: int, x: Four, y: Four, z: Four) -> None:
+    _put(u, at, _CELLS, (x[0], y[0], z[0]))
+    _put(u, at + 3 * _CELLS, _CELLS, (x[1], y[1], z[1]))
+    _put(u, at + 6 * _CELLS, _CELLS, (x[2], y[2], z[2]))
+    _put(u, at + 9 * _CELLS, _CELLS, (x[3], y[3], z[3]))
+
+
+@helper
+def _along_edge(base: float, ends: Four, starts: Four) -> Four:
+    return (
+        base + _NEARER * (ends[0] - starts[0]),
+        base + _NEARER * (ends[1] - starts[1]),
+        base + _NEARER * (ends[2] - starts[2]),
+        base + _NEARER * (ends[3] - starts[3]),
+    )
+
+
+@inlined
+def _tetrahedron_slopes(u: Floats, n: int) -> None:
+    """Of the quadratic function. The points lie near the vertices x, y, z and o, the origin.
+
+    The slope by one barycentric coordinate needs only that vertex and its edges. It is the same
+    at all points, but for the one of these four nodes that lies toward the point.
+    """
+    o, (x, y, z) = u[np.uint64(n)], _get(u, n + _CELLS, _CELLS)
+    (yz, xz, xy), (oz, oy, ox) = _get(u, n + 4 * _CELLS, _CELLS), _get(u, n + 7 * _CELLS, _CELLS)
+    at_origin, common = (ox, oy, oz, o), _FAR * (o + ox + oy + oz) - o
+    _put_points(
+        u,
+        n + _SLOPES,
+        _along_edge(_FAR * (x + xy + xz + ox) - x - common, (x, xy, xz, ox), at_origin),
+        _along_edge(_FAR * (xy + y + yz + oy) - y - common, (xy, y, yz, oy), at_origin),
+        _along_edge(_FAR * (xz + yz + z + oz) - z - common, (xz, yz, z, oz), at_origin),
+    )
+
+
+@inlined
+def _tetrahedron_forces(u: Floats, n: int) -> None:
+    """The transpose of `_tetrahedron_slopes`."""
+    a, b, c, d = _at_points(u, n + _SLOPES)
+    x, y, z = a[0] + b[0] + c[0] + d[0], a[1] + b[1] + c[1] + d[1], a[2] + b[2] + c[2] + d[2]
+    o, own = -(x + y + z), _FAR - 1
+    u[np.uint64(n)] = own * o - _NEARER * (d[0] + d[1] + d[2])
+    vertices = own * x + _NEARER * a[0], own * y + _NEARER * b[1], own * z + _NEARER * c[2]
+    far_edges = (
+        _FAR * (y + z) + _NEARER * (b[2] + c[1]),
+        _FAR * (x + z) + _NEARER * (a[2] + c[0]),
+        _FAR * (x + y) + _NEARER * (a[1] + b[0]),
+    )
+    near_edges = (
+        _FAR * (o + z) + _NEARER * (d[2] - c[0] - c[1] - c[2]),
+        _FAR * (o + y) + _NEARER * (d[1] - b[0] - b[1] - b[2]),
+        _FAR * (o + x) + _NEARER * (d[0] - a[0] - a[1] - a[2]),
+    )
+    _put(u, n + _CELLS, _CELLS, vertices)
+    _put(u, n + 4 * _CELLS, _CELLS, far_edges)
+    _put(u, n + 7 * _CELLS, _CELLS, near_edges)
+
+
+@helper
+def _blend(a: float, b: float, c: float, d: float) -> Four:
+    """From the corners of a square to its Gauss points, and back by the same map."""
+    near, beside, far = (1 - _GAUSS) ** 2, _GAUSS * (1 - _GAUSS), _GAUSS**2
+    ad, bc = beside * (a + d), beside * (b + c)
+    return (
+        near * a + far * d + bc,
+        near * b + far * c + ad,
+        near * c + far * b + ad,
+        near * d + far * a + bc,
+    )
+
+
+@inlined
+def _brick_slopes(u: Floats, n: int) -> None:
+    """Of the trilinear function. Vertices have x fastest, and points have x slowest."""
+    (a, b, c), (d, e, f) = _get(u, n, _CELLS), _get(u, n + 3 * _CELLS, _CELLS)
+    g, h = u[np.uint64(n + 6 * _CELLS)], u[np.uint64(n + 7 * _CELLS)]
+    x = _blend(b - a, f - e, d - c, h - g)
+    y = _blend(c - a, g - e, d - b, h - f)
+    z = _blend(e - a, g - c, f - b, h - d)
+    _put_points(u, n + _SLOPES, x, (y[0], y[1], y[0], y[1]), (z[0], z[0], z[1], z[1]))
+    upper = n + _SLOPES + 12 * _CELLS
+    _put_points(u, upper, x, (y[2], y[3], y[2], y[3]), (z[2], z[2], z[3], z[3]))
+
+
+@inlined
+def _brick_forces(u: Floats, n: int) -> None:
+    """The transpose of `_brick_slopes`."""
+    a, b, c, d = _at_points(u, n + _SLOPES)
+    e, f, g, h = _at_points(u, n + _SLOPES + 12 * _CELLS)
+    x = _blend(a[0] + e[0], b[0] + f[0], c[0] + g[0], d[0] + h[0])
+    y = _blend(a[1] + c[1], b[1] + d[1], e[1] + g[1], f[1] + h[1])
+    z = _blend(a[2] + b[2], c[2] + d[2], e[2] + f[2], g[2] + h[2])
+    _put(u, n, _CELLS, (-x[0] - y[0] - z[0], x[0] - y[2] - z[2], y[0] - x[2] - z[1]))
+    _put(u, n + 3 * _CELLS, _CELLS, (x[2] + y[2] - z[3], z[0] - x[1] - y[1], x[1] + z[2] - y[3]))
+    u[np.uint64(n + 6 * _CELLS)] = y[1] + z[1] - x[3]
+    u[np.uint64(n + 7 * _CELLS)] = x[3] + y[3] + z[3]
+
+
+@kernel("void(f8[:, ::1], f8[:, :, ::1], f8[::1], i4[:, ::1], f8[:, ::1], f8[:, ::1])")
+def add_factored_product(
+    coefficients: Floats, inverse: Floats, rule: Floats, nodes: Ints, values: Floats, result: Floats
+) -> None:
+    """`add_product` on the cells of `FACTORED`, whose slopes take a third of the operations."""
+    u, is_brick = np.zeros(3 * _AREA), len(rule) == 8
+    for first in range(0, len(nodes), _CELLS):
+        own = nodes[first : first + _CELLS]
+        count = min(_CELLS, len(own))
+        _gather(u, own, values.reshape(-1))
+        for start in range(0, 3 * _AREA, _AREA):
+            for n in range(count * is_brick):
+                _brick_slopes(u, start + n)
+            for n in range(count * (not is_brick)):
+                _tetrahedron_slopes(u, start + n)
+        for point, weight in enumerate(rule):
+            start = point * len(nodes) + first
+            mapped, stored = start % inverse.shape[2], start % coefficients.shape[1]
             for n in range(count):
-                m, k = np.uint64(mapped + n), np.uint64(stored + n)
-                r = j[0, 0, m], j[0, 1, m], j[0, 2, m]
-                s = j[1, 0, m], j[1, 1, m], j[1, 2, m]
-                t = j[2, 0, m], j[2, 1, m], j[2, 2, m]
-                u = _times(_slopes(table, buffer, n), r, s, t)
-                v = _times(_slopes(table, buffer, component + n), r, s, t)
-                w = _times(_slopes(table, buffer, 2 * component + n), r, s, t)
-                x, y, z = _stress(u, v, w, weight * coefficients[0, k], weight * coefficients[1, k])
-                at = _FORCES + n
-                _test(table, buffer, at, (_dot(x, r), _dot(x, s), _dot(x, t)))
-                _test(table, buffer, at + component, (_dot(y, r), _dot(y, s), _dot(y, t)))
-                _test(table, buffer, at + 2 * component, (_dot(z, r), _dot(z, s), _dot(z, t)))
-        for n in range(count):
-            for node in range(nodes.shape[1]):
-                row = np.uint64(3 * nodes[first + n, node])
-                force = np.uint64(_FORCES + node * _CELLS + n)
-                for i in range(3):
-                    target[row + np.uint64(i)] += buffer[force + np.uint64(i * component)]
+                at, k = _SLOPES + 3 * _CELLS * point + n, np.uint64(stored + n)
+                x, y = _get(u, at, _CELLS), _get(u, at + _AREA, _CELLS)
+                z = _get(u, at + 2 * _AREA, _CELLS)
+                lame, mu = weight * coefficients[0, k], weight * coefficients[1, k]
+                x, y, z = _flux(x, y, z, inverse, np.uint64(mapped + n), lame, mu)
+                _put(u, at, _CELLS, x)
+                _put(u, at + _AREA, _CELLS, y)
+                _put(u, at + 2 * _AREA, _CELLS, z)
+        for start in range(0, 3 * _AREA, _AREA):
+            for n in range(count * is_brick):
+                _brick_forces(u, start + n)
+            for n in range(count * (not is_brick)):
+                _tetrahedron_forces(u, start + n)
+        _scatter(u, np.int64(0), own, result.reshape(-1))

@@ -60,9 +60,11 @@ class Isotropic(Elasticity):
         _, points, nodes = slopes.shape
         if nodes > hooke.FUSED_NODES or integrand.reaction is not None:
             return None
+        terms = integrand.coefficients, integrand.inverse, integrand.rule
+        if (points, nodes) in hooke.FACTORED:
+            return partial(hooke.add_factored_product, *terms, cells)
         tables = np.zeros((points, 3 * hooke.FUSED_NODES))
         tables[:, : 3 * nodes] = slopes.transpose(1, 2, 0).reshape(points, -1)
-        terms = integrand.coefficients, integrand.inverse, integrand.rule
         return partial(hooke.add_product, *terms, tables, cells)
 
     def symbolic_flux(self, gradients: Sequence[Vector]) -> list[Vector]:

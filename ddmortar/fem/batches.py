@@ -10,6 +10,8 @@ from ddmortar.mesh.mesh import Block
 from ddmortar.mesh.nodes import Nodes
 
 _ENOUGH = 20_000  # cells; the fixed cost of a block is then a few per cent
+_STRAIGHT = 2e-12  # how far a node may lie from the middle of its edge, over the cell's height
+_WORTH_PARTING = 200  # cells
 
 
 def batches(nodes: Nodes, kinds: Sequence[Hashable]) -> Iterator[tuple[int, Block, int, Ints]]:
@@ -46,3 +48,26 @@ def _joined(nodes: Nodes, members: list[int]) -> tuple[int, Block, int, Ints]:
         curved=np.concatenate(curved) if curved else None,
     )
     return first, block, nodes.orders[first], np.concatenate([nodes.of_cells[i] for i in members])
+
+
+def by_shape(block: Block, numbers: Ints) -> Iterator[tuple[Block, Ints]]:
+    """A block with its nodes, or its straight simplices and then its curved ones, without facets.
+
+    Only cells at a curved face are curved, and the others need far fewer quadrature points.
+    """
+    if block.curved is None or not block.cell.is_simplex or len(block) < _WORTH_PARTING:
+        yield block, numbers
+        return
+    dimension = block.cell.dimension
+    spokes = block.curved[:, 1:] - block.curved[:, :1]
+    edges, middles = spokes[:, :dimension], spokes[:, dimension:]
+    bends = np.abs(middles - block.cell.nodes(2)[dimension + 1 :] @ edges).max(axis=(1, 2))
+    heights = np.abs(np.linalg.det(edges)) / np.abs(edges).max(axis=(1, 2)) ** (dimension - 1)
+    is_straight = bends <= _STRAIGHT * heights
+    for chosen, curved in ((is_straight, None), (~is_straight, block.curved[~is_straight])):
+        if chosen.any():
+            cells = block.vertices[chosen]
+            yield (
+                replace(block, vertices=cells, facets=block.facets[:0], curved=curved),
+                numbers[chosen],
+            )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ddmortar.arrays import Floats, Ints
 from ddmortar.fem import lanes
-from ddmortar.fem.batches import batches
+from ddmortar.fem.batches import batches, by_shape
 from ddmortar.fem.mapping import chunks
 from ddmortar.mesh.cells import PRISM
 from ddmortar.mesh.mesh import Block, Mesh
@@ -99,7 +99,8 @@ class Integrand:
 def like_cells(nodes: Nodes, laws: Laws) -> Iterator[tuple[Block, int, Ints, Law]]:
     """All cells, in `batches` with their order, their nodes and their law."""
     for index, block, order, numbers in batches(nodes, [law.kind for law in laws]):
-        yield block, order, numbers, laws[index]
+        for part, own in by_shape(block, numbers):
+            yield part, order, own, laws[index]
 
 
 def form_degree(block: Block, order: int, law: Law) -> int:
@@ -110,6 +111,12 @@ def form_degree(block: Block, order: int, law: Law) -> int:
         return 2 * order + 1
     plain = law.is_uniform and not law.has_reaction and block.curved is None
     return 2 * order - 2 * plain
+
+
+def rough_degree(block: Block, order: int, law: Law) -> int | None:
+    """For curved simplices: the degree of straight ones, which does for a preconditioner."""
+    is_plain = block.cell.is_simplex and order > 1 and law.is_uniform and not law.has_reaction
+    return 2 * order - 2 if is_plain and block.curved is not None else None
 
 
 def integrands(mesh: Mesh, block: Block, law: Law, degree: int) -> Iterator[Integrand]:

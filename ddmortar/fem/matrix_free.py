@@ -8,9 +8,18 @@ import numpy as np
 from ddmortar.arrays import Floats, Ints
 from ddmortar.fem import lanes, tricubic, trilinear
 from ddmortar.fem.assemble import Field
-from ddmortar.fem.basis import Basis, fastest_basis, tensor_basis
+from ddmortar.fem.basis import Basis, dense_basis, fastest_basis, tensor_basis
 from ddmortar.fem.families import Families, families_of, joined
-from ddmortar.fem.form import Integrand, Law, Laws, Product, form_degree, integrands, like_cells
+from ddmortar.fem.form import (
+    Integrand,
+    Law,
+    Laws,
+    Product,
+    form_degree,
+    integrands,
+    like_cells,
+    rough_degree,
+)
 from ddmortar.fem.mapping import chunks
 from ddmortar.fem.modes import has_modes, modes_of, relieve_product
 from ddmortar.mesh.mesh import Block, Mesh
@@ -27,8 +36,9 @@ class MatrixFree:
         self._shape = len(nodes), components
         self._products: list[Product] = []
         self._costly: list[Product] = []  # those that `_stand_ins` come close to
+        self._stand_ins: list[Product] = []
         self._families: list[Families] = []
-        self._stand_ins: list[Families] = []
+        self._rough_families: list[Families] = []
         self._diagonal = np.zeros(self._shape)
         for block, order, numbers, law in like_cells(nodes, laws):
             self._add_cells(nodes.mesh, block, order, numbers, law)
@@ -37,27 +47,34 @@ class MatrixFree:
                 lost = (relief**2).sum(axis=1).T.reshape(components, -1, len(cells))
                 lanes.scatter_add(self._diagonal, cells, np.ascontiguousarray(-lost))
                 self._products.append(partial(relieve_product, relief, cells))
-        for parts in (self._families, self._stand_ins):
-            parts[:] = [joined(parts)] if parts else []
+        for parts, products in (
+            (self._families, self._products),
+            (self._rough_families, self._stand_ins),
+        ):
+            products += [joined(parts).add_product] if parts else []
+            parts.clear()
 
     def _add_cells(self, mesh: Mesh, block: Block, order: int, numbers: Ints, law: Law) -> None:
         degree = form_degree(block, order, law)
         is_trilinear = trilinear.applies_to(block, order, law)
         basis = (tensor_basis if is_trilinear else fastest_basis)(block.cell, order, degree)
+        rough = rough_degree(block, order, law)
         for integrand in integrands(mesh, block, law, degree):
             cells = numbers[integrand.cells].take(basis.ordering, axis=1)
             lanes.scatter_add(self._diagonal, cells, _diagonals(basis, integrand, len(cells)))
             if is_trilinear:
                 self._add_trilinear(cells, basis, integrand)
             elif tricubic.applies_to(block, order, law):
-                lines = tricubic.line_matrices(tensor_basis(block.cell, order, degree))
-                arrays = lines, integrand.rule, cells, integrand.upper_half()
-                self._products.append(partial(tricubic.add_product, *arrays))
-            elif fused := law.fused_product(integrand, basis.slopes, cells):
-                self._products.append(fused)
+                self._products.append(tricubic.product_of(order, degree, integrand, cells))
             else:
-                terms = law.fused_flux(integrand), integrand.reaction
-                self._products.append(partial(_add_product, basis, cells, *terms))
+                products = self._products if rough is None else self._costly
+                products.append(_product_of(basis, integrand, cells))
+        if rough is not None:
+            basis = dense_basis(block.cell, order, rough)
+            self._stand_ins += [
+                _product_of(basis, each, numbers[each.cells])
+                for each in integrands(mesh, block, law, rough)
+            ]
 
     def _add_trilinear(self, cells: Ints, basis: Basis, integrand: Integrand) -> None:
         upper = integrand.upper_half()
@@ -68,7 +85,7 @@ class MatrixFree:
         upper *= integrand.rule[0]
         product = partial(trilinear.add_product, cells, upper)
         if families and families.spread < _ALIKE:
-            self._stand_ins.append(families)
+            self._rough_families.append(families)
             self._costly.append(product)
         else:
             self._products.append(product)
@@ -80,9 +97,7 @@ class MatrixFree:
         """
         size = self._shape[0] * self._shape[1]
         values, result = values[:size].reshape(self._shape), result[:size].reshape(self._shape)
-        for families in self._families + self._stand_ins * roughly:
-            families.add_product(values, result)
-        for add_product in self._products + self._costly * (not roughly):
+        for add_product in self._products + (self._stand_ins if roughly else self._costly):
             add_product(values, result)
 
     @property
@@ -93,6 +108,14 @@ class MatrixFree:
     def diagonal(self) -> Floats:
         """(nodes * components,)."""
         return self._diagonal.ravel()
+
+
+def _product_of(basis: Basis, integrand: Integrand, cells: Ints) -> Product:
+    law = integrand.law
+    fused = law.fused_product(integrand, basis.slopes, cells)
+    return fused or partial(
+        _add_product, basis, cells, law.fused_flux(integrand), integrand.reaction
+    )
 
 
 def _add_product(

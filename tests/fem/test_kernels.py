@@ -1,8 +1,9 @@
 """Products without a matrix, shortcuts for affine cells, and sums of sparse terms."""
 
+import meshio
 import numpy as np
 import pytest
-from assemblies import box, checkerboard, grid_mesh, random_line
+from assemblies import box, checkerboard, grid_mesh, random_line, rotation
 from mpi4py import MPI
 from scipy import sparse
 
@@ -81,6 +82,45 @@ def test_refined_hexahedra_have_an_exact_product_and_a_close_one(
     assert exact == pytest.approx(matrix @ values, abs=1e-13 * matrix.max())
     assert np.linalg.norm(rough - exact) <= 0.1 * has_stand_in * np.linalg.norm(exact)
     assert abs(rough.sum()) < 1e-12 * matrix.max()
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_rectangular_cells_have_the_matrix_product_in_any_direction(order):
+    rng = np.random.default_rng(4)
+    lines, turn = [random_line(rng, 0, size, 3) for size in (1, 3, 0.5)], rotation(rng, 3)
+    cells = cells_of(grid_mesh(lines, "hex", lambda points: points @ turn), order=order)
+    matrix = assembled(*cells)
+    values, product = rng.normal(size=matrix.shape[0]), np.zeros(matrix.shape[0])
+    MatrixFree(*cells).add_product(values, product)
+    assert product == pytest.approx(matrix @ values, abs=1e-11)
+
+
+@pytest.mark.parametrize("material", ["uniform", "elastic"])
+def test_only_the_curved_tetrahedra_of_a_part_get_a_finer_rule_and_a_stand_in(material):
+    flat = grid_mesh([np.linspace(0, 1, 5)] * 3, "tet")
+    corners = flat.cells[0].data
+    edges = np.sort(corners[:, [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]], axis=2)
+    ends, middles = np.unique(edges.reshape(-1, 2), axis=0, return_inverse=True)
+    points = np.vstack([flat.points, flat.points[ends].mean(axis=1)])
+    points[:, 2] += np.maximum(points[:, 0] - 0.75, 0) ** 2  # a shear, which keeps the volume
+    tetrahedra = np.hstack([corners, len(flat.points) + middles.reshape(-1, 6)])
+    cells = cells_of(meshio.Mesh(points, [("tetra10", tetrahedra)]), order=2, **MATERIALS[material])
+    nodes, laws, components = cells
+    counts = {block.geometry_order: len(block) for block, *_ in like_cells(nodes, laws)}
+    assert counts == {1: 0.75 * len(corners), 2: 0.25 * len(corners)}
+
+    matrix, free = assembled(*cells), MatrixFree(*cells)
+    stretch = np.outer(nodes.positions[:, 0], np.eye(components)[0]).ravel()
+    stiffness = 3 if material == "uniform" else 5 * 0.7 / (1.3 * 0.4)
+    assert stretch @ matrix @ stretch == pytest.approx(stiffness, rel=1e-12)
+    values, (exact, rough) = (
+        np.random.default_rng(5).normal(size=len(stretch)),
+        np.zeros((2, len(stretch))),
+    )
+    free.add_product(values, exact)
+    free.add_product(values, rough, roughly=True)
+    assert exact == pytest.approx(matrix @ values, abs=1e-11)
+    assert 0 < np.linalg.norm(rough - exact) < 0.02 * np.linalg.norm(exact)
 
 
 def test_blocks_are_joined_only_with_their_like():

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numba
 from numba.core import event
 
+from ddmortar.parallel.kernel_cache import load_cached
+
 if TYPE_CHECKING:
     from ddmortar.parallel.progress import Progress
 
@@ -27,8 +29,14 @@ class Kernel:
         self._loaded = False
         _KERNELS.append(self)
 
+    def load_if_cached(self) -> bool:
+        """Whether the kernel is ready, with nothing compiled."""
+        if not self._loaded and load_cached(self._dispatcher, self._signature):
+            self._seal()
+        return self._loaded
+
     def load(self) -> None:
-        if self._loaded:
+        if self.load_if_cached():
             return
         try:
             self._dispatcher.compile(self._signature)
@@ -36,11 +44,15 @@ class Kernel:
             # A full disk loses the cached copy only.
             if not self._dispatcher.signatures:
                 raise
+        self._seal()
+
+    def _seal(self) -> None:
         self._dispatcher.disable_compile()
         self._loaded = True
 
     def __call__(self, *arguments: Any) -> Any:
-        self.load()
+        if not self._loaded:
+            self.load()
         return self._dispatcher(*arguments)
 
 
@@ -85,6 +97,13 @@ def load_kernels(announce: Callable[[], None] = lambda: None) -> None:
 
 
 def prepare_kernels(progress: "Progress") -> None:
+    """Collective. Load every kernel imported so far, and start the clock of the run."""
+    if progress.team.any(not all(each.load_if_cached() for each in _KERNELS)):
+        _compile_in_turns(progress)
+    progress.restart()
+
+
+def _compile_in_turns(progress: "Progress") -> None:
     """Collective. One rank compiles what a cache lacks, and the others then load it."""
     team = progress.team
     hosts = team.allgather(socket.gethostname())
@@ -97,4 +116,3 @@ def prepare_kernels(progress: "Progress") -> None:
     team.agree()
     load_kernels()
     team.agree()
-    progress.restart()

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ddmortar.errors import ConvergenceError, DdmortarError, InputError
+from ddmortar.parallel import mpi_start
 from ddmortar.version import VERSION as __version__
 
 # Ranks already fill the cores. This must precede the first import of NumPy.
@@ -17,7 +18,8 @@ if not any(name in os.environ for name in _THREADS):
 
 # Starting PETSc is collective on all ranks, so under a launcher it cannot wait for the first
 # solve, which may be on some of them only.
-if any(name in os.environ for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")):
+if mpi_start.is_launched():
+    mpi_start.start_mpi()
     import_module("ddmortar.parallel.petsc")
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from ddmortar.cli.imports import lasting_imports
 from ddmortar.cli.options import add_case_arguments, add_out_argument, load_from, out_folder
 
 if TYPE_CHECKING:
@@ -25,8 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, team: "Team") -> None:
-    from ddmortar.analyses.check import check_case
-    from ddmortar.cli.terminal import interface_rows, open_terminal
+    with lasting_imports():
+        from ddmortar.analyses.check import check_case
+        from ddmortar.cli.terminal import interface_rows, open_terminal
 
     case = load_from(arguments, team)
     with open_terminal(team, show_stages=False) as terminal:

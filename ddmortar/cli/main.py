@@ -22,6 +22,7 @@ from ddmortar.cli import (
     submit,
 )
 from ddmortar.errors import DdmortarError
+from ddmortar.parallel.mpi_start import RANK_VARIABLES, start_mpi
 from ddmortar.version import VERSION
 
 COMMANDS: dict[str, Any] = {
@@ -45,7 +46,6 @@ examples:
 
 exit status: 0 solved, 2 bad input, 3 not converged, 143 stopped by a signal, 1 anything else
 """
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -55,6 +55,7 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = _parse(list(sys.argv[1:] if words is None else words))
     early_signals: list[int] = []
     _on_stop(early_signals.append)
+    start_mpi()
 
     from mpi4py import MPI
 
@@ -108,7 +109,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
         command.add_arguments(own)
 
     split = words.index("--") if "--" in words else len(words)
-    is_first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+    is_first = all(os.environ.get(name, "0") == "0" for name in RANK_VARIABLES)
     try:
         with ExitStack() as stack:
             if not is_first:

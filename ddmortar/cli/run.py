@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from ddmortar.cli.imports import lasting_imports
 from ddmortar.cli.options import add_case_arguments, add_out_argument, load_from, out_folder
 
 if TYPE_CHECKING:
@@ -29,10 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, team: "Team") -> None:
-    from ddmortar.analyses.run import simulate
-    from ddmortar.case.loading import find_case
-    from ddmortar.cli.terminal import open_terminal
-    from ddmortar.results.provenance import changed_meshes
+    with lasting_imports():
+        from ddmortar.analyses.run import simulate
+        from ddmortar.case.loading import find_case
+        from ddmortar.cli.terminal import open_terminal
+        from ddmortar.results.provenance import changed_meshes
 
     case = load_from(arguments, team)
     out = out_folder(arguments, case)

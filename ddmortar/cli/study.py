@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from ddmortar.cli.imports import lasting_imports
 from ddmortar.cli.options import add_case_arguments, add_out_argument, load_from, out_folder
 
 if TYPE_CHECKING:
@@ -25,8 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, team: "Team") -> None:
-    from ddmortar.analyses.study import NORMS, PLOT, TABLE, run_study
-    from ddmortar.cli.terminal import open_terminal
+    with lasting_imports():
+        from ddmortar.analyses.study import NORMS, PLOT, TABLE, run_study
+        from ddmortar.cli.terminal import open_terminal
 
     case = load_from(arguments, team)
     out = out_folder(arguments, case)

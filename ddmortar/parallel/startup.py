@@ -1,5 +1,6 @@
 """Starts PETSc, and refuses a build that cannot hold our numbers."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -24,6 +25,9 @@ def _command_line_options() -> list[str]:
 
 def _start(options: list[str]) -> None:
     """PETSc acts on options such as -options_file and -info only as it starts."""
+    # PETSc links to a hundred libraries, and we call few of their functions: look those up late.
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags & ~os.RTLD_NOW | os.RTLD_LAZY)
     try:
         petsc4py.init(["ddmortar", "-no_signal_handler", *options])
     except RuntimeError:
@@ -36,6 +40,8 @@ def _start(options: list[str]) -> None:
             file=sys.stderr,
         )
         raise SystemExit(InputError.status) from None
+    finally:
+        sys.setdlopenflags(flags)
 
 
 STARTED_WITH = _command_line_options()

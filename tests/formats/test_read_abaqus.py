@@ -14,7 +14,7 @@ from formats.samples import (
 )
 
 from ddmortar.formats import read_mesh, source_files
-from ddmortar.formats.abaqus.cards import MAX_INCLUDE_DEPTH
+from ddmortar.formats.includes import MAX_INCLUDE_DEPTH
 
 ASSEMBLY = (DATA / "assembly.inp").read_text()
 STRIP = """\

@@ -4,8 +4,7 @@ import pytest
 from formats.samples import assert_vtk_order, counts, reference_nodes, refusal, sizes, write
 from scipy.spatial.transform import Rotation
 
-from ddmortar.formats import read_mesh, source_files
-from ddmortar.formats.nastran import lines
+from ddmortar.formats import includes, read_mesh, source_files
 
 CORNERS = reference_nodes("hexahedron")
 HEXA = "CHEXA,1,7,1,2,3,4,5,6\n,7,8\n"
@@ -128,7 +127,7 @@ def test_includes_have_limits(tmp_path, monkeypatch):
     assert "15.bdf includes itself" in refusal(tmp_path / "14.bdf")
     write(last, "$" * 2**20)
     assert "16 MB are included again" in refusal(write(tmp_path / "a.bdf", "INCLUDE 17.bdf\n" * 18))
-    monkeypatch.setattr(lines, "MAX_INCLUDES", 2)
+    monkeypatch.setattr(includes, "MAX_INCLUDES", 2)
     assert "number more than 2" in refusal(tmp_path / "a.bdf")
 
 

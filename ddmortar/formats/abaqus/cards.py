@@ -7,10 +7,9 @@ from pathlib import Path
 
 from ddmortar.case.text import read_text
 from ddmortar.errors import InputError
+from ddmortar.formats.includes import check_include
 from ddmortar.formats.rows import Passage, Rows, parse_rows
 
-MAX_INCLUDE_DEPTH = 16
-MAX_INCLUDES = 10_000
 MAX_GIGABYTES = 16
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
@@ -111,13 +110,7 @@ class Deck:
         has_data_file = card.keyword in ("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE")
         if card.keyword == "INCLUDE" or (has_data_file and "INPUT" in card.parameters):
             path = _locate(card, chain)
-            if any(path.samefile(earlier) for earlier in chain):
-                raise InputError(f"{card.place}: {path} includes itself; remove this line")
-            if len(chain) > MAX_INCLUDE_DEPTH or len(self.included) >= MAX_INCLUDES:
-                raise InputError(
-                    f"{card.place}: includes nest more than {MAX_INCLUDE_DEPTH} deep or number "
-                    f"more than {MAX_INCLUDES}; merge some of the files"
-                )
+            check_include(path, chain, len(self.included), card.place)
             self.included.append(path)
             self._read([*chain, path])
 

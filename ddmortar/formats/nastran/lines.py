@@ -6,9 +6,8 @@ from pathlib import Path
 
 from ddmortar.case.text import read_text
 from ddmortar.errors import InputError
+from ddmortar.formats.includes import check_include
 
-MAX_INCLUDE_DEPTH = 16
-MAX_INCLUDES = 10_000
 MAX_REPEATED_BYTES = 16 << 20  # of files that are included more than once
 
 _BEGIN_BULK = re.compile(r"^[ \t]*BEGIN[ \t]+BULK", re.IGNORECASE | re.MULTILINE)
@@ -82,13 +81,7 @@ class BulkLines:
                 f"{place}: the included file {name!r} is not in {chain[0].parent}; "
                 "copy it there, or correct the name and its letter case"
             )
-        if any(path.samefile(earlier) for earlier in chain):
-            raise InputError(f"{place}: {path} includes itself; remove this line")
-        if len(chain) > MAX_INCLUDE_DEPTH or len(self.included) >= MAX_INCLUDES:
-            raise InputError(
-                f"{place}: includes nest more than {MAX_INCLUDE_DEPTH} deep or number more than "
-                f"{MAX_INCLUDES}; merge some of the files"
-            )
+        check_include(path, chain, len(self.included), place)
         self._repeated_bytes += path.stat().st_size * (path.resolve() in self._seen)
         if self._repeated_bytes > MAX_REPEATED_BYTES:
             raise InputError(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from assemblies import box
 from mpi4py import MPI
+from numbered import grid
 
 import ddmortar
 from ddmortar.analyses.run import simulate
@@ -71,6 +72,27 @@ def test_linear_elements_in_bending_draw_one_warning():
     assert "lock in bending" in warning
     assert "order = 2" in warning
     assert cantilever(2).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("listed", ["numbers", "set", "positions"])
+def test_refining_is_advised_only_where_the_nodes_allow_it(tmp_path, listed):
+    beam = grid(tmp_path / "beam.inp", "CPS4", (20, 1), (8, 1), sets={"root": lambda x, y: x == 0})
+    nodes = {
+        "numbers": beam.nodes_where(lambda x, y: x == 0),
+        "set": "root",
+        "positions": [[0, 0], [0, 1]],
+    }
+    case = {
+        "problem": ELASTIC,
+        "subdomain": [{"mesh": beam.path}],
+        "boundary": [
+            {"nodes": nodes[listed], "value": [0, 0]},
+            {"where": "x > 20 - 1e-9", "traction": [0, -1]},
+        ],
+    }
+    (warning,) = [w for w in ddmortar.solve(case).summary["warnings"] if "estimated error" in w]
+    assert ("refine" in warning) == (listed == "positions")
+    assert ("mesh more finely" in warning) == (listed != "positions")
 
 
 def test_a_constant_solution_draws_no_warning():

@@ -11,6 +11,7 @@ import numpy as np
 from ddmortar.arrays import Floats, offsets
 from ddmortar.fem import lanes
 from ddmortar.fem.basis import dense_basis
+from ddmortar.mesh.picks import listed_nodes
 from ddmortar.model.build import Model
 from ddmortar.model.field import Field
 from ddmortar.results.flows import Flow
@@ -72,7 +73,7 @@ def estimate_warnings(model: Model, estimate: Estimate) -> list[str]:
     size = f"the estimated error is {100 * estimate.relative:.0f} % in the energy norm"
     if len(parts) > 1:
         size += f", above all in '{parts[worst].name}'"
-    if model.case.label.casefold().endswith(".inp"):  # a deck's nodes are given
+    if _uses_file_nodes(model):
         return [f"{size}; mesh more finely where `estimate` is large, in quadratic elements"]
     elements = model.domain.elements
     family = ' with element = "lagrange"' if elements.enhanced or elements.serendipity else ""
@@ -81,6 +82,14 @@ def estimate_warnings(model: Model, estimate: Estimate) -> list[str]:
         return [f"{size}; {cure}, or else refine"]
     cure = f"refine the mesh (--refine 1) where `estimate` is large, or raise the order{family}"
     return [f"{size}; {cure}"]
+
+
+def _uses_file_nodes(model: Model) -> bool:
+    """Whether it lists nodes by a file's numbers or sets, which rules out `refine` and `order`."""
+    if model.links is None:
+        return False
+    has_sets = bool(model.links.degrees.catalogue.filed)
+    return has_sets or any(isinstance(node, int) for node in listed_nodes(model.case))
 
 
 def _add_cell_terms(field: Field, nodal: Nodal, index: int, squares: Floats) -> tuple[float, float]:

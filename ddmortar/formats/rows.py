@@ -16,6 +16,7 @@ from ddmortar.formats.numbering import join
 # Pieces of this size stay in the processor's cache, so a large file costs no more for each byte.
 _CHUNK_BYTES = 1 << 18
 _LARGEST_EXACT = 2**53
+_FEW = 16  # values, which Python checks faster than NumPy
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,10 @@ def parse_rows(passage: Passage, kind: type[int] | type[float]) -> Rows:
 
 def first_fraction(values: NDArray[Any]) -> int | None:
     """The position of the first value that is not exactly a whole number."""
+    if len(values) <= _FEW and all(
+        value % 1 == 0 and abs(value) < _LARGEST_EXACT for value in values.tolist()
+    ):
+        return None
     whole = (np.abs(values) < _LARGEST_EXACT) & (values == np.floor(values))
     return None if whole.all() else int(np.argmin(whole))
 

@@ -7,7 +7,8 @@ import numpy as np
 from ddmortar.arrays import Bools, Floats, Ints, format_point
 from ddmortar.errors import InputError
 from ddmortar.mesh import cells as reference
-from ddmortar.mesh.cells import Cell, bulge_completion
+from ddmortar.mesh.bulges import are_bent, completed
+from ddmortar.mesh.cells import Cell
 from ddmortar.mesh.mesh import NO_REGION, Block
 
 # VTK's corners among Basix's vertices, then VTK's other nodes as means of its corners.
@@ -23,8 +24,6 @@ _VTK_NODES = {
     "wedge": (reference.PRISM, "012345", "01 12 20 34 45 53 03 14 25 0143 1254 2035"),
     "pyramid": (reference.PYRAMID, "01324", "01 12 23 30 04 14 24 34 0123"),
 }
-# Mid-side nodes this close to straight, relative to the cell's thinnest edge, were only rounded.
-_STRAIGHT = 1e-4
 # Of its edge. A mid-side node that is further off belongs to another edge, and is not eased.
 _MISPLACED = 0.4
 _EASING = (0.7, 0.7, 0.5, 0.5, 0.0, 0.0, 0.0, 0.0)  # what each round leaves of a bulge
@@ -45,39 +44,42 @@ def ease_folds(points: Floats, cells: list[tuple[str, Ints]]) -> Bools:
         moved = np.zeros(len(points), bool)
         for cell, places, nodes in blocks:
             nodes, count = nodes[suspects[nodes].any(axis=1)], len(cell.vertices)
+            nodes = nodes[are_bent(cell, places, points, nodes)]
             for start in range(0, len(nodes), _CHUNK):
                 part = nodes[start : start + _CHUNK]
-                folded, straight = _folded(cell, places, points[part], is_eased[part[:, :count]])
+                folded, straight = _folded(cell, places, points, part, is_eased[part[:, :count]])
                 middles, straight = part[folded, count:], straight[:, count:]
                 points[middles] = straight + kept * (points[middles] - straight)
                 moved[middles] = is_eased[part[folded, :count]] = True
+        if not moved.any():
+            break
         suspects = moved
     return is_eased
 
 
-def _folded(cell: Cell, places: Ints, given: Floats, is_eased: Bools) -> tuple[Ints, Floats]:
-    """The cells that easing would mend, and where their `given` nodes lie when straight."""
-    corners = given[:, np.argsort(places[: len(cell.vertices)])]
-    weights = cell.basis(1, cell.nodes(2))[places[: given.shape[1]]]
-    straight = corners[:, :1] + weights @ (corners - corners[:, :1])
-    bulges = np.linalg.norm(given - straight, axis=2)
-    cells = np.flatnonzero(bulges.max(axis=1) > _STRAIGHT * _shortest(corners))
-    if (curved := _curved(cell, corners[cells], given[cells], places)) is None:
-        return cells[:0], straight[:0]
+def _folded(
+    cell: Cell, places: Ints, points: Floats, nodes: Ints, is_eased: Bools
+) -> tuple[Ints, Floats]:
+    """The bent cells that easing would mend, and where their `nodes` lie when straight."""
+    curved = completed(cell, places, points, nodes)
+    corners = curved[:, : len(cell.vertices)]
     # Just inside, because a crack tip's cell has no volume at the tip by design.
     samples = 0.995 * cell.nodes(min(4, cell.highest_order)) + 0.005 * cell.centre
-    volumes, plain = (_volumes(cell, each, samples)[0] for each in (curved, corners[cells]))
+    volumes, plain = (_volumes(cell, each, samples)[0] for each in (curved, corners))
     sign = np.sign(plain[0])
     # A cell that is mended at all gets some room, so that it also stands refinement.
-    least = 0.1 * is_eased[cells].all(axis=1) * np.abs(plain)
+    least = 0.1 * is_eased.all(axis=1) * np.abs(plain)
     is_folded = (volumes * sign <= least).any(axis=0) & (plain * sign > 0).all(axis=0)
     is_folded &= ~(volumes * sign < 0).all(axis=0) | (sign == np.sign(sign.sum()))
-    cells = cells[is_folded]
-    reaches = np.linalg.norm(straight[cells, :, None] - corners[cells, None], axis=3)
+    cells = np.flatnonzero(is_folded)
+    corners, weights = corners[cells], cell.basis(1, cell.nodes(2))[places[: nodes.shape[1]]]
+    straight = corners[:, :1] + weights @ (corners - corners[:, :1])
+    bulges = np.linalg.norm(points[nodes[cells]] - straight, axis=2)
+    reaches = np.linalg.norm(straight[:, :, None] - corners[:, None], axis=3)
     spans = 2 * (reaches * (weights > 1e-9)).max(axis=2)
     middle = slice(len(cell.vertices), None)
-    cells = cells[(bulges[cells, middle] < _MISPLACED * spans[:, middle]).all(axis=1)]
-    return cells, straight[cells]
+    is_placed = (bulges[:, middle] < _MISPLACED * spans[:, middle]).all(axis=1)
+    return cells[is_placed], straight[is_placed]
 
 
 def make_block(points: Floats, kind: str, nodes: Ints, label: str) -> tuple[Block, int]:
@@ -88,7 +90,8 @@ def make_block(points: Floats, kind: str, nodes: Ints, label: str) -> tuple[Bloc
     for column, place in enumerate(places[:corner_count]):
         vertices[:, place] = nodes[:, column]
     order = 1 if nodes.shape[1] == corner_count else 2
-    curved = _curved_block(cell, points, vertices, nodes, places) if order == 2 else None
+    is_curved = order == 2 and are_bent(cell, places, points, nodes).any()
+    curved = completed(cell, places, points, nodes) if is_curved else None
 
     mirror = cell.node_at(2, cell.nodes(2)[:, [1, 0, 2][: cell.dimension]])
     for start in range(0, len(nodes), _CHUNK):
@@ -106,10 +109,9 @@ def file_basis(kind: str, size: int) -> tuple[Cell, int, Floats]:
     """A meshio type's cell and order, and the (nodes, size) weights of the file's nodes in ours."""
     cell, places = _places(kind.rstrip("0123456789"))
     units, count = np.eye(size), len(cell.vertices)
-    corners = units[np.argsort(places[:count])]
     if size == count:
-        return cell, 1, corners
-    return cell, 2, _completed(cell, corners[None], units[None], places)[0][0]
+        return cell, 1, units[np.argsort(places[:count])]
+    return cell, 2, completed(cell, places, units, np.arange(size)[None])[0]
 
 
 @cache
@@ -119,40 +121,6 @@ def _places(family: str) -> tuple[Cell, Ints]:
     at = cell.vertices[[int(digit) for digit in corners]]
     others = [at[[int(digit) for digit in mean]].mean(axis=0) for mean in means.split()]
     return cell, cell.node_at(2, np.vstack([at, others]))
-
-
-def _curved_block(
-    cell: Cell, points: Floats, vertices: Ints, nodes: Ints, places: Ints
-) -> Floats | None:
-    """`_curved` for many cells, in chunks."""
-    parts = [slice(start, start + _CHUNK) for start in range(0, len(nodes), _CHUNK)]
-    if all(_curved(cell, points[vertices[p]], points[nodes[p]], places) is None for p in parts):
-        return None
-    curved = np.empty((len(nodes), len(cell.nodes(2)), cell.dimension))
-    for part in parts:
-        curved[part] = _completed(cell, points[vertices[part]], points[nodes[part]], places)[0]
-    return curved
-
-
-def _curved(cell: Cell, corners: Floats, given: Floats, places: Ints) -> Floats | None:
-    """(cells, nodes, dimension) with the nodes that the file leaves out, or None if straight."""
-    curved, is_straight = _completed(cell, corners, given, places)
-    return None if is_straight else curved
-
-
-def _completed(cell: Cell, corners: Floats, given: Floats, places: Ints) -> tuple[Floats, bool]:
-    """All order-2 nodes, and whether every cell is straight."""
-    straight = cell.basis(1, cell.nodes(2)) @ (corners - corners[:, :1])
-    stored, missing = places[: given.shape[1]], places[given.shape[1] :]
-    bulge = np.zeros_like(straight)
-    bulge[:, stored] = given - corners[:, :1] - straight[:, stored]
-    bulge[:, missing] = bulge_completion(cell)[missing] @ bulge
-    is_straight = (np.abs(bulge).max(axis=(1, 2)) <= _STRAIGHT * _shortest(corners)).all()
-    return np.add(corners[:, :1], straight + bulge), bool(is_straight)
-
-
-def _shortest(corners: Floats) -> Floats:
-    return np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).min(axis=1)
 
 
 def _volumes(cell: Cell, geometry: Floats, samples: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ddmortar.arrays import Floats, pad_columns
+from ddmortar.arrays import Floats
 from ddmortar.model.build import Model
 from ddmortar.model.thermal import interface_strains
 from ddmortar.mortar.coupling.interface import Interface
@@ -67,11 +67,12 @@ def describe_flow(flow: Flow) -> dict[str, Any]:
         return flow.figures
     if count == 1:
         return {"flux": float(flow.total[0])}
-    weights, points = samples.weights.ravel(), samples.points.reshape(-1, 3).copy()
-    points[:, count:] = 0
+    weights, points = samples.weights.ravel(), samples.points.reshape(-1, 3)[:, :count]
     arms = points - weights @ points / weights.sum()
-    forces = pad_columns(flow.densities.reshape(-1, count), 3, 0)
-    moment = flow.interface.sense * weights @ np.cross(arms, forces)
+    arms *= weights[:, None]
+    products = np.zeros((3, 3))  # of each component of the arm with each of the force
+    products[:count, :count] = arms.T @ flow.densities.reshape(-1, count)
+    moment = flow.interface.sense * (products - products.T)[[1, 2, 0], [2, 0, 1]]
     return {"flux": flow.total.tolist(), "moment": moment.tolist()}
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import re
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -51,7 +52,7 @@ def write_provenance(folder: Path, case: Case, ranks: int) -> None:
     }
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
+            versions[package] = _version(package)
     in_files = all(entry.box or isinstance(entry.mesh, Path) for entry in case.subdomain)
     record = {
         "format": FORMAT,
@@ -64,6 +65,13 @@ def write_provenance(folder: Path, case: Case, ranks: int) -> None:
     with writing(folder / RESOLVED):
         (folder / RESOLVED).write_text(dump_case(case), "utf-8")
         (folder / PROVENANCE).write_text(json.dumps(record, indent=2) + "\n", "utf-8")
+
+
+def _version(package: str) -> str:
+    """`metadata.version` would parse the package's whole description and licences first."""
+    text = metadata.distribution(package).read_text("METADATA") or ""
+    found = re.search(r"^Version: *(\S+)", text, re.MULTILINE)
+    return found[1] if found else metadata.version(package)
 
 
 def changed_meshes(case_file: Path, case: Case) -> list[str]:

@@ -5,6 +5,7 @@ conditions decide here, without the exponent of each corner.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -36,13 +37,21 @@ class Spot:
 def singular_spots(model: Model, spots: list[Spot]) -> set[int]:
     """Collective. The subdomains of those `spots`, the same on all ranks, that are singular."""
     found = {s.subdomain for s in spots if (np.abs(s.borders @ s.borders.T) < _KINK).any()}
+    places = np.reshape([spot.at for spot in spots], (-1, model.domain.dimension))
+    reaches = np.array([spot.reach for spot in spots])[:, None]
     verdicts = []
     for index in model.skins:
         low, high = model.domain.subdomains[index].bounds
-        near = [s for s in spots if ((low - s.reach <= s.at) & (s.at <= high + s.reach)).all()]
-        if near:
-            exposed = model.pairing.exposure(index).shares
-            verdicts += [(spot.subdomain, *_inspect(model, index, exposed, spot)) for spot in near]
+        is_near = ((low - reaches <= places) & (places <= high + reaches)).all(axis=1)
+        near = [spot for spot in compress(spots, is_near) if spot.subdomain not in found]
+        if not near:
+            continue
+        exposed = model.pairing.exposure(index).shares
+        for spot in near:
+            is_singular, stiffnesses = _inspect(model, index, exposed, spot)
+            verdicts.append((spot.subdomain, is_singular, stiffnesses))
+            if is_singular:
+                found.add(spot.subdomain)
     joined: dict[int, list[float]] = {}
     for subdomain, is_singular, stiffnesses in model.team.concatenate(verdicts):
         joined.setdefault(subdomain, []).extend(stiffnesses)
@@ -55,10 +64,15 @@ def _inspect(model: Model, index: int, exposed: Floats, spot: Spot) -> tuple[boo
     """Whether one skin is singular at a spot, and its stiffnesses where materials meet there."""
     skin, at = model.skins[index], np.pad(spot.at, (0, 3 - len(spot.at)))
     boxes = skin.facets.boxes
-    distances = np.linalg.norm(np.clip(at, boxes[:, 0], boxes[:, 1]) - at, axis=1)
-    facets = np.flatnonzero(distances <= 1.01 * spot.reach)
+    facets, reach = np.arange(len(boxes)), 1.01 * spot.reach
+    for axis, x in enumerate(at):  # most of a large skin is far off along one axis alone
+        facets = facets[
+            (boxes[facets, 0, axis] <= x + reach) & (boxes[facets, 1, axis] >= x - reach)
+        ]
+    distances = np.linalg.norm(np.clip(at, boxes[facets, 0], boxes[facets, 1]) - at, axis=1)
+    facets = facets[distances <= reach]
     nodes = np.unique(skin.nodes[facets])
-    nodes = nodes[np.linalg.norm(skin.positions[nodes] - at, axis=1) <= 1.01 * spot.reach]
+    nodes = nodes[np.linalg.norm(skin.positions[nodes] - at, axis=1) <= reach]
     holds = (skin.nodes[facets, :, None] == nodes).any(axis=1)
     first, second = np.nonzero(holds @ holds.T)
     normals, centres = skin.facets.normals[facets], skin.facets.centres[facets]
@@ -71,12 +85,11 @@ def _inspect(model: Model, index: int, exposed: Floats, spot: Spot) -> tuple[boo
     is_singular = (ends_tie & is_smooth).any() or is_partial.any()  # the joint is re-entrant
     differ = skin.regions[facets[first]] != skin.regions[facets[second]]
     meeting = np.unique(first[ends_tie | (differ & is_open[first])])
-    stiffnesses = [
-        float(model.materials.of(index, region).stiffness(centre[: len(spot.at), None])[0])
-        for region, centre in zip(
-            skin.regions[facets[meeting]].tolist(), centres[meeting], strict=True
-        )
-    ]
+    regions, places = skin.regions[facets[meeting]], centres[meeting, : len(spot.at)]
+    stiffnesses: list[float] = []
+    for region in np.unique(regions).tolist():
+        material = model.materials.of(index, region)
+        stiffnesses += material.stiffness(places[regions == region].T).tolist()
     if index == spot.subdomain:
         turns = ((centres[second] - centres[first]) * (normals[second] - normals[first])).sum(1)
         cosines = (normals[first] * normals[second]).sum(axis=1)

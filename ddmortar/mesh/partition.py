@@ -24,7 +24,7 @@ def share_out(work: Floats, centres: Floats, ranks: int) -> list[dict[int, float
     ends = np.empty(len(work))
     ends[order] = np.cumsum(work[order]) / quota
     starts = ends - work / quota
-    for owners in (((starts + ends) / 2).astype(int), _largest_first(work, ranks)):
+    for owners in (((starts + ends) / 2).astype(int), largest_first(work, ranks)):
         if np.bincount(owners, work).max() <= _IMBALANCE * quota:
             return [{int(owner): 1.0} for owner in owners]
 
@@ -47,7 +47,8 @@ def _spatial_order(centres: Floats, members: Ints) -> Ints:
     return np.concatenate([_spatial_order(centres, half) for half in np.array_split(members, 2)])
 
 
-def _largest_first(work: Floats, ranks: int) -> Ints:
+def largest_first(work: Floats, ranks: int) -> Ints:
+    """The rank for each item of `work`: the least busy one, with the largest items dealt first."""
     loads = [(0.0, rank) for rank in range(ranks)]
     owners = np.empty(len(work), int)
     for subdomain in np.argsort(-work, kind="stable"):

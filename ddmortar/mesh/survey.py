@@ -1,7 +1,9 @@
 """The list of subdomains, which every rank knows before any is refined."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -14,10 +16,13 @@ from ddmortar.mesh.bodies import Body, file_bodies
 from ddmortar.mesh.box import box_cells
 from ddmortar.mesh.cells import Cell
 from ddmortar.mesh.names import matching
+from ddmortar.mesh.partition import largest_first
 from ddmortar.mesh.picks import Picks
 from ddmortar.mesh.placement import place
 from ddmortar.mesh.solids import solid_bodies
 from ddmortar.parallel.team import Team
+
+_BYTES_TO_OPEN = 150_000  # that take as long to read as the fixed work on any file
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ def survey(case: Case, team: Team) -> tuple[list[Subdomain], dict[int, Body]]:
             subdomain = replace(_in_brief(case, job.entry, name, body), regions=job.solid.groups)
             subdomain = replace(subdomain, solid=job.solid if case.adapt else None)
             found.append(((job.entry, job.number, number), subdomain, body))
-    for index in range(team.rank, len(case.subdomain), team.size):
+    for index in _entries_to_read(case, team):
         entry = case.subdomain[index]
         if entry.box is not None:
             found.append(((index, 0, 0), _box_in_brief(case, index), None))
@@ -94,6 +99,16 @@ def survey(case: Case, team: Team) -> tuple[list[Subdomain], dict[int, Body]]:
     _check(case, subdomains)
     bodies = {key: body for key, _, body in found if body is not None}
     return subdomains, {i: bodies[key] for i, key in enumerate(everything) if key in bodies}
+
+
+def _entries_to_read(case: Case, team: Team) -> list[int]:
+    """Collective. This rank's, so that all ranks read about as much."""
+    sizes = np.full(len(case.subdomain), _BYTES_TO_OPEN, float)
+    for index, entry in enumerate(case.subdomain if team.rank == 0 else ()):
+        if isinstance(entry.mesh, Path) and not entry.is_cad:
+            with suppress(OSError):  # reading names the cause
+                sizes[index] += entry.mesh.stat().st_size
+    return np.flatnonzero(largest_first(team.broadcast(sizes), team.size) == team.rank).tolist()
 
 
 def _box_in_brief(case: Case, index: int) -> Subdomain:

@@ -1,6 +1,7 @@
 """A large part reaches its ranks in pieces, which make up the mesh that one rank would hold."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from ddmortar.mesh.bricks import cubes_in, share_of_grid
 from ddmortar.mesh.connectivity import with_cuts
 from ddmortar.mesh.domain import build_domain
 from ddmortar.mesh.mesh import CUT
+from ddmortar.mesh.survey import _entries_to_read
 from ddmortar.parallel.team import Team
 
 LINES = [np.linspace(0, 1, count) for count in (8, 7, 6)]
@@ -121,3 +123,11 @@ def test_bricks_share_out_every_cube_once(shape, ranks):
     assert np.array_equal(np.sort(np.concatenate(cubes)), np.arange(np.prod(shape)))
     wanted = [share * np.prod(shape) for share in shares.values()]
     assert list(map(len, cubes)) == pytest.approx(wanted, abs=2)
+
+
+def test_files_are_dealt_to_the_readers_by_size(tmp_path):
+    for name, megabytes in zip("abcd", (1, 3, 1, 1), strict=True):
+        (tmp_path / f"{name}.msh").write_bytes(bytes(megabytes * 10**6))
+    case = build_case({"subdomain": [{"mesh": str(tmp_path / f"{name}.msh")} for name in "abcd"]})
+    first = SimpleNamespace(rank=0, size=2, broadcast=lambda sizes: sizes)
+    assert _entries_to_read(case, first) == [1]

@@ -71,17 +71,14 @@ class Skin:
     def subset(self, chosen: Ints) -> tuple["Skin", Ints]:
         """The skin of some facets, and the indices here of its nodes."""
         facets = self.facets[chosen]
-        width = facets.node_counts(self.order)[facets.kinds.max(initial=0)]
-        used = np.flatnonzero(self.nodes_of(chosen))
-        places = np.empty(len(self.addresses), int)
-        places[used] = np.arange(len(used))
+        used, nodes = _renumbered(self.nodes, chosen, facets.width(self.order), len(self.addresses))
         part = Skin(
             self.subdomain,
             self.order,
             facets,
             self.roots[chosen],
             self.regions[chosen],
-            places.take(self.nodes.take(chosen, axis=0)[:, :width]),
+            nodes,
             self.addresses[used],
             self.positions.take(used, axis=0),
         )
@@ -98,6 +95,23 @@ class Skin:
         """(nodes, components): of `values` (rows, points, components) times each function."""
         weighted = values * samples.weights[..., None]
         return self.evaluation(samples).T @ weighted.reshape(-1, values.shape[2])
+
+
+@kernel("Tuple((i8[::1], i8[:, ::1]))(i8[:, :], i8[:], i8, i8)")
+def _renumbered(nodes: Ints, chosen: Ints, width: int, count: int) -> tuple[Ints, Ints]:
+    """Those of `count` nodes that lie on the `chosen` facets, and (chosen, width) their places."""
+    places, own = np.zeros(count, np.int32), np.empty((len(chosen), width), np.int64)
+    for facet in chosen:
+        for node in range(width):
+            places[np.uint64(nodes[facet, node])] = 1
+    used, kept = np.empty(own.size + 1, np.int64), 0
+    for node in range(count):
+        is_used, places[node], used[kept] = places[node], kept, node
+        kept += is_used
+    for row, facet in enumerate(chosen):
+        for node in range(width):
+            own[row, node] = places[np.uint64(nodes[facet, node])]
+    return used[:kept].copy(), own
 
 
 def rows_of(blocks: Floats, columns: Ints, width: int) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ddmortar.arrays import Bools, Floats, Ints
-from ddmortar.fem.facets import add_moments
+from ddmortar.fem.facet_basis import add_moments
 from ddmortar.fem.skin import Skin
 from ddmortar.mesh.quadrics import Quadrics
 from ddmortar.mortar.contact.basis import bernstein
@@ -13,6 +13,7 @@ from ddmortar.mortar.contact.search import Contact
 from ddmortar.mortar.contact.stretches import Stretches, gap_noise, stretches_of
 from ddmortar.mortar.pairs import MortarSettings
 from ddmortar.mortar.search.fitted import FittedSkin
+from ddmortar.parallel.fours import padded
 
 _SHARPNESS = 6  # a node takes its gap and its normal from the pairs that lie next to it
 _TYPICAL = 0.5  # of the doubt in a gap over a facet: more would take a taper for a cylinder
@@ -62,12 +63,13 @@ def sample(contact: Contact, skin: Skin, settings: MortarSettings) -> tuple[Samp
     interface, approach = contact.interface, contact.approach
     found, (here, there) = interface.overlaps, interface.samples
     facets, width, count = interface.facets[found.own_facet], skin.nodes.shape[1], len(found)
-    values = here.basis(skin.order)
-    values = np.pad(values, ((0, 0), (0, 0), (0, width - values.shape[2])))
-    opposite = there.basis(interface.other.order)
-    masses, mixed = np.zeros((count, width, width)), np.zeros((count, width, opposite.shape[2]))
+    values, opposite = here.table(skin.order), there.table(interface.other.order)
+    values = np.pad(values, ((0, 0), (0, 0), (0, padded(width) - values.shape[2])))
+    masses, mixed = (np.zeros((count, padded(width), each.shape[2])) for each in (values, opposite))
     add_moments(values, values, here.weights, found.pair, masses)
     add_moments(values, opposite, here.weights, found.pair, mixed)
+    values, masses = values[..., :width], masses[:, :width, :width]
+    mixed = mixed[:, :width, : interface.other.nodes.shape[1]]
 
     stretches, is_sliding = stretches_of(approach), interface.type == "sliding"
     polynomials, inverses = (each[skin.facets.kinds[facets]] for each in bernstein(skin))

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ddmortar.arrays import Bools, Floats
-from ddmortar.fem.facets import SEGMENT
+from ddmortar.fem.facet_measures import SEGMENT
 from ddmortar.fem.skin import rows_of
 from ddmortar.mortar.spaces import SPACES
 from ddmortar.mortar.spaces.base import Face

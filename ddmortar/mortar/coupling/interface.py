@@ -9,7 +9,8 @@ import numpy as np
 
 from ddmortar.arrays import Floats, Ints
 from ddmortar.case.expressions import Expression
-from ddmortar.fem.facets import QUAD, Samples
+from ddmortar.fem.facet_measures import QUAD
+from ddmortar.fem.facets import Samples
 from ddmortar.fem.singular import graded_rule, rough_rows
 from ddmortar.fem.skin import Skin
 from ddmortar.mesh.cells import TRIANGLE
@@ -51,7 +52,7 @@ class Interface:
         self.brace = 0.0
         self.footprints = footprints
         self.shift = pairing.settings.shift(side)
-        self.degree = _product_degree(self.skin, self.other)
+        self.affine_degree, self.degree = _product_degrees(self.skin, self.other)
 
         entry, flipped = pairing.settings.entry(side.pair)
         self.sense = 1 if side.end == flipped else -1
@@ -90,7 +91,7 @@ class Interface:
         twin.samples = samples
         return twin
 
-    @property
+    @cached_property
     def dofs(self) -> tuple[Ints, Ints]:
         """(nodes, components) addresses on both sides."""
         count = self.materials.components
@@ -182,14 +183,15 @@ class Interface:
         return self.materials.sample(*place, function, here.points + end * self.shift, here.normals)
 
 
-def _product_degree(own: Skin, other: Skin) -> int:
-    """The degree that integrates products of both sides' functions."""
-    first, second = (s.order * (2 if s.facets.kinds.max() == QUAD else 1) for s in (own, other))
+def _product_degrees(own: Skin, other: Skin) -> tuple[int, int]:
+    """The degrees that integrate products of both sides' functions on affine facets, and on all."""
+    first, second = (s.order * (2 if s.facets.largest_kind == QUAD else 1) for s in (own, other))
     degree = first + max(first, second)
     distortion = max(own.facets.distortion, other.facets.distortion)
-    if own.facets.is_curved.any() or other.facets.is_curved.any():
-        return degree + 4
+    if own.facets.has_curves or other.facets.has_curves:
+        return degree, degree + 4
     if distortion > 1e-10:
         # On a distorted quad they are no polynomials; the error falls like a power of this.
-        return degree + int(np.clip(np.ceil(-27 / np.log(min(distortion, 1) / 2)) - 2, 2, 20))
-    return degree
+        more = int(np.clip(np.ceil(-27 / np.log(min(distortion, 1) / 2)) - 2, 2, 20))
+        return degree, degree + more
+    return degree, degree

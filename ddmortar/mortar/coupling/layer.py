@@ -15,7 +15,7 @@ from ddmortar.fem.skin import rows_of
 from ddmortar.mortar.coupling.interface import Interface
 from ddmortar.mortar.coupling.offsets import NEGLIGIBLE, spacer_growth, turned_offsets
 from ddmortar.mortar.coupling.sides import MUCH_SOFTER, Traits
-from ddmortar.mortar.coupling.tie import Tie, row_maxima
+from ddmortar.mortar.coupling.tie import Tie
 from ddmortar.parallel.sparse import Sparse
 
 _STIFF = 50.0  # conductance over that of a layer of cells; both forms take as many iterations here
@@ -98,8 +98,13 @@ def stiff_terms(tie: Tie, rows: Ints, slack: Ints) -> tuple[Sparse, Sparse]:
     ]
     compliance = sparse.bmat(blocks, "csr")
     # In units of the jump that the flow causes.
-    moments = np.concatenate([row_maxima(each.own) for each in tie.components])
+    moments = np.concatenate([_row_maxima(each.own) for each in tie.components])
     scale = sparse.diags(moments / compliance.diagonal())
     return Sparse.of(rows, slack, -compliance @ scale), Sparse.of(
         slack, slack, scale @ compliance @ scale
     )
+
+
+def _row_maxima(matrix: Any) -> Floats:
+    """The largest magnitude in each row of a CSR matrix that has no empty row."""
+    return np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])

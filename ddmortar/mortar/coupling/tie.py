@@ -29,16 +29,23 @@ class Component:
         functions: CSR, (multipliers, facets * pieces).
         carriers: (multipliers,) nodes of the interface's skin.
         is_pivot: whether the carrier's value is left for this multiplier's condition to decide.
-        own, other: CSR, (multipliers, nodes), the integrals with each side's functions.
+        jumps: CSR, (multipliers, nodes of both sides), the integrals with the non-mortar functions,
+            and then with the negatives of the mortar's.
+        own_nodes: how many of those nodes are non-mortar.
         hold: how much of a relative rotation the multipliers see, from 0 to 1.
     """
 
     functions: Any
     carriers: Ints
     is_pivot: Bools
-    own: Any
-    other: Any
+    jumps: Any
+    own_nodes: int
     hold: float
+
+    @property
+    def own(self) -> Any:
+        """The non-mortar columns of `jumps`."""
+        return self.jumps[:, : self.own_nodes]
 
 
 class Tie:
@@ -55,10 +62,10 @@ class Tie:
             masks = claims.on(interface, component)
             if (key := b"".join(each.tobytes() for each in masks)) not in alike:
                 choice = choose_face_carriers(interface, self.masses, *masks)
-                functions = self._functions(choice, moments.own.shape[1])
-                matrices = moments.rows(functions)
+                functions = self._functions(choice, moments.pieces)
+                jumps, count = moments.jumps(functions), len(interface.nodes)
                 alike[key] = Component(
-                    functions, choice.nodes, choice.is_pivot, *matrices, choice.hold
+                    functions, choice.nodes, choice.is_pivot, jumps, count, choice.hold
                 )
             self.components.append(alike[key])
             claims.taken[interface.nodes[alike[key].carriers], component] = True
@@ -73,11 +80,10 @@ class Tie:
 
     def constraints(self, rows: Ints) -> list[Sparse]:
         """The terms of B, for `add`, where the multipliers have the addresses `rows`."""
-        own, other = self.interface.dofs
+        both, other = np.concatenate(self.interface.dofs), self.interface.dofs[1]
         terms, turned = [], {}
         for index, (start, stop, each) in enumerate(self._ranges()):
-            terms.append(Sparse(rows[start:stop], own[:, index], each.own))
-            terms.append(Sparse(rows[start:stop], other[:, index], -each.other))
+            terms.append(Sparse(rows[start:stop], both[:, index], each.jumps))
             if len(self.components) > 1 and id(each) not in turned:
                 turned[id(each)] = self._turned_offsets(each)
             if matrices := turned.get(id(each)):
@@ -99,10 +105,8 @@ class Tie:
     def offsets(self, component: Component) -> Floats:
         """(multipliers, 3): what each condition reads of the gap from the mortar side."""
         skin, other = self.interface.skin, self.interface.other
-        origin = skin.positions[0]
-        return component.own @ (skin.positions - origin) - component.other @ (
-            other.positions - origin
-        )
+        positions = np.concatenate([skin.positions, other.positions])
+        return component.jumps @ (positions - positions[0])
 
     def pivots(self) -> Ints:
         """The address of the value that each condition decides, or NO_PIVOT."""
@@ -161,7 +165,11 @@ class Tie:
         least = NEGLIGIBLE * skin.facets.sizes.mean() + 100 * np.spacing(
             np.abs(skin.positions).max()
         )
-        is_offset = np.abs(gaps).max(axis=1) > least * row_maxima(component.other)
+        jumps = component.jumps
+        opposite = np.abs(jumps.data) * (jumps.indices >= component.own_nodes)
+        is_offset = np.abs(gaps).max(axis=1) > least * np.maximum.reduceat(
+            opposite, jumps.indptr[:-1]
+        )
         if not is_offset.any():
             return []
         shape = len(skin), len(other)
@@ -170,8 +178,3 @@ class Tie:
         weights = (around @ pairs @ other.incidence).tocsr()
         weights.eliminate_zeros()
         return turned_offsets(gaps, weights, other.positions, len(self.components))
-
-
-def row_maxima(matrix: Any) -> Floats:
-    """The largest magnitude in each row of a CSR matrix that has no empty row."""
-    return np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])

@@ -6,7 +6,8 @@ import numpy as np
 
 from ddmortar.arrays import Bools, Floats, Ints, format_point
 from ddmortar.errors import InputError
-from ddmortar.fem.facets import SEGMENT, Facets
+from ddmortar.fem.facet_measures import SEGMENT
+from ddmortar.fem.facets import Facets
 from ddmortar.mortar.pairs import Pair
 from ddmortar.mortar.search.boxes import inflated, overlapping
 from ddmortar.mortar.search.fitted import FittedSkin

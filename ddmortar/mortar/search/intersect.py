@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ddmortar.arrays import Bools, Floats, Ints, pad_columns
-from ddmortar.fem.facets import SEGMENT, TRIANGLE, Facets, Samples
+from ddmortar.fem.facet_measures import SEGMENT, TRIANGLE
+from ddmortar.fem.facets import Facets, Samples
 from ddmortar.mesh.cells import FACET_CELLS
 from ddmortar.mortar.search.curved import clip_curved
 from ddmortar.mortar.search.flat import clip_flat, match_points
@@ -79,7 +80,7 @@ class Overlaps:
         """(own facets,): how much of each is covered."""
         return np.bincount(self.own_facet, self.areas, len(self.own)) / self.own.areas
 
-    def samples(self, degree: int, rows: slice = slice(None)) -> tuple[Samples, Samples]:
+    def samples(self, degree: int, rows: slice | Ints = slice(None)) -> tuple[Samples, Samples]:
         """A rule on each triangle, seen from both sides. The weights are the own side's."""
         points, weights = FACET_CELLS[TRIANGLE].quadrature(degree)
         return self.samples_at(points, weights, rows)
@@ -100,18 +101,19 @@ class Overlaps:
 
 def intersect(own: Facets, other: Facets, own_facet: Ints, other_facet: Ints) -> Overlaps:
     """Clip candidate pairs."""
-    if not (own.is_curved.any() or other.is_curved.any()) or own.kinds[0] == SEGMENT:
-        return _intersect_flat(own, other, own_facet, other_facet, own.rings, own_facet)
+    if not (own.has_curves or other.has_curves) or own.kinds[0] == SEGMENT:
+        return _intersect_flat(own, other, own_facet, other_facet, np.empty((0, 4, 3)))
     return Overlaps(own, other, *clip_curved(own, other, own_facet, other_facet))
 
 
 def _intersect_flat(
-    own: Facets, other: Facets, own_facet: Ints, other_facet: Ints, rings: Floats, ring: Ints
+    own: Facets, other: Facets, own_facet: Ints, other_facet: Ints, windows: Floats
 ) -> Overlaps:
-    """Only inside each pair's `ring` of `rings` (rings, 4, 3), which lie on the own facets."""
+    """Only inside the rings `windows` (pairs, 4, 3) on the own facets, if there are any."""
     kept, *arrays = clip_flat(
-        *(own_facet, own.corners, own.centres, own.normals, ring, rings),
-        *(other_facet, other.rings, other.centres, other.normals),
+        *(own_facet, own.corners, own.centres, own.normals, windows),
+        *(other_facet, other.corners, other.centres, other.normals),
+        own.largest_kind == SEGMENT,
     )
     return Overlaps(own, other, own_facet[kept], other_facet[kept], *arrays)
 
@@ -127,8 +129,7 @@ def within_tiles(overlaps: Overlaps, tiles: Floats) -> Overlaps:
     windows = tiles[own.kinds[overlaps.own_facet]] @ (rings - rings[:, :1])[:, None]
     windows += rings[:, None, :1]
     pairs = np.repeat(overlaps.own_facet, count), np.repeat(overlaps.other_facet, count)
-    rings = windows.reshape(-1, 4, 3)
-    return _intersect_flat(own, overlaps.other, *pairs, rings, np.arange(len(rings)))
+    return _intersect_flat(own, overlaps.other, *pairs, windows.reshape(-1, 4, 3))
 
 
 def largest_gap(overlaps: Overlaps) -> float:

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ddmortar.arrays import Bools, Floats, cross, offsets
-from ddmortar.fem.facets import TRIANGLE, Samples
+from ddmortar.arrays import Bools, Floats, cross
+from ddmortar.fem.facet_measures import TRIANGLE
+from ddmortar.fem.facets import Samples
 from ddmortar.fem.skin import Skin
 from ddmortar.mortar.search.intersect import Overlaps
 
@@ -37,14 +37,6 @@ class Face:
         second = np.where(is_triangle, d - a, (d - a + c - b) / 2)
         duals = np.stack([cross(second, facets.normals), cross(facets.normals, first)], axis=1)
         return 2 * duals / np.einsum("fi,fi->f", duals[:, 0], first)[:, None, None]
-
-    def summing(self, chosen: Bools) -> Any:
-        """CSR, (nodes, facets * nodes): adds up each node's `chosen` (facets, nodes) places."""
-        places = np.flatnonzero(chosen & self.skin.is_node)
-        nodes, count = self.skin.nodes.ravel()[places], len(self.skin.addresses)
-        pointers = offsets(np.bincount(nodes, minlength=count))
-        entries = np.ones(len(places)), places[np.argsort(nodes, kind="stable")], pointers
-        return sparse.csr_matrix(entries, (count, chosen.size))
 
 
 class MultiplierSpace(ABC):

@@ -15,11 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from ddmortar.arrays import Bools, Floats, Ints, offsets
-from ddmortar.fem.facets import TRIANGLE
-from ddmortar.fem.skin import rows_of
-from ddmortar.mesh.cells import INTERVAL, Cell
+from ddmortar.fem.facet_measures import QUAD, TRIANGLE
+from ddmortar.mesh.cells import FACET_CELLS, INTERVAL, Cell
 from ddmortar.mortar.spaces.base import Face, MultiplierSpace
-from ddmortar.mortar.spaces.fitting import best_facets, hand_out, polynomials, read
+from ddmortar.mortar.spaces.fitting import Gauges, best_facets, polynomials, read, shares
 from ddmortar.parallel.compiled import kernel
 
 _WHOLE = 0.99
@@ -34,61 +33,110 @@ class Dual(MultiplierSpace):
 
     def functions(self, face: Face, carriers: Bools) -> Any:
         skin = face.skin
-        count, width = skin.nodes.shape
+        width = skin.nodes.shape[1]
         kept = carriers[skin.nodes] & skin.is_node
         local, weights = _on_facets(face, kept)
         places = np.flatnonzero(kept)
-        nodes = skin.nodes.ravel()[places]
-        by_node = places[np.argsort(nodes, kind="stable")]
-        columns = np.add.outer(by_node - by_node % width, np.arange(width))
-        pointers = width * offsets(np.bincount(nodes, minlength=len(carriers))[carriers])
-        arrays = local.reshape(-1, width).take(by_node, axis=0).ravel(), columns.ravel(), pointers
-        functions = sparse.csr_matrix(arrays, (len(pointers) - 1, kept.size))
-        if skin.order == 1 and np.abs(np.einsum("fij->fj", local) - skin.is_node).max() < _EXACT:
-            return functions  # they sum to 1 already
-        pieces = rows_of(local, np.arange(kept.size).reshape(kept.shape), kept.size)
-        summing = face.summing(kept)[carriers]
+        rows = (np.cumsum(carriers) - 1)[skin.nodes.take(places)]
+        terms: Any = rows, places, np.ones(len(places))
+        facet, shapes = np.arange(kept.size) // width, local.reshape(-1, width)
+        # At order 1 they often sum to 1 already.
+        if skin.order > 1 or np.abs(np.einsum("fij->fj", local) - skin.is_node).max() >= _EXACT:
+            by_row = places[rows.argsort(kind="stable")]
+            more, on_facet, lost = _corrections(face, carriers, by_row, local, weights)
+            terms = tuple(map(np.append, terms, more))
+            facet, shapes = np.append(facet, on_facet), np.concatenate([shapes, lost])
+        count = np.count_nonzero(carriers)
+        return sparse.csr_matrix(_sum_shapes(*terms, facet, shapes, count), (count, kept.size))
 
-        # A polynomial's coefficient is its moment over the weight, on one facet or on them all.
-        moments = rows_of(face.masses, skin.nodes, len(carriers))
-        gauges = summing @ moments
-        gauges.data /= np.repeat(summing @ weights.ravel(), np.diff(gauges.indptr))
-        weights = np.where(kept, weights, np.inf)[..., None]
-        facets = np.arange(count)
-        values = polynomials(face, facets[:, None], skin.nodes) * skin.is_node[..., None]
-        lost_on_facets = values - local.swapaxes(1, 2) @ (face.masses @ values / weights)
 
-        # Around a node, the facets' coefficients differ from the common one.
-        best = best_facets(face, carriers)
-        lost_at_nodes = read(face, moments[places], best[nodes]) / weights.reshape(-1, 1)[places]
-        lost_at_nodes -= read(face, gauges, best[carriers])[(np.cumsum(carriers) - 1)[nodes]]
+def _corrections(
+    face: Face, carriers: Bools, places: Ints, local: Floats, weights: Floats
+) -> tuple[tuple[Ints, Ints, Floats], Ints, Floats]:
+    """What restores the polynomials, as terms for `_sum_shapes`; and its new facets and shapes.
 
-        lost = np.concatenate([lost_on_facets.reshape(kept.size, -1), lost_at_nodes])
-        items = np.flatnonzero(np.abs(lost).max(axis=1) > _EXACT)
-        if len(items):
-            facet = np.concatenate([np.repeat(facets, width), best[nodes]])[items]
-            shapes = sparse.vstack([sparse.identity(kept.size), pieces[places]], "csr")[items]
-            functions += hand_out(face, carriers, gauges, facet, lost[items]) @ shapes
-        return functions
+    The new shapes are numbered after those of `local`. `places` are the carriers' among the
+    facets' nodes, node by node.
+    """
+    skin, (count, width) = face.skin, weights.shape
+    nodes, own_weights = skin.nodes.take(places), weights.take(places)
+    counts = np.bincount(nodes, minlength=len(carriers))[carriers]
+    starts, row = offsets(counts), np.repeat(np.arange(len(counts)), counts)
+    totals = np.bincount(row, own_weights)[row, None]
+
+    # A polynomial's coefficient is its moment over the weight, on one facet or on them all.
+    values = polynomials(face, np.arange(count)[:, None], skin.nodes) * skin.is_node[..., None]
+    divisors = np.where(carriers[skin.nodes] & skin.is_node, weights, np.inf)[..., None]
+    on_facets = values - local.swapaxes(1, 2) @ (face.masses @ values / divisors)
+    facet, function = np.nonzero(np.abs(on_facets).max(axis=1) > _EXACT)
+
+    # Around a node, the facets' coefficients differ from the common one.
+    moments = face.masses.reshape(-1, width).take(places, axis=0) / totals
+    columns = skin.nodes.take(places // width, axis=0).ravel()
+    gauges = Gauges(width * starts, columns, moments.ravel())
+    best = best_facets(face, carriers)[nodes]
+    parts = read(face, gauges._replace(pointers=width * np.arange(len(places) + 1)), best)
+    at_nodes = parts * (totals / own_weights[:, None])
+    at_nodes -= np.add.reduceat(parts, starts[:-1]).take(row, axis=0)
+    differs = np.flatnonzero((np.abs(at_nodes) > _EXACT).any(axis=1))
+
+    wanted = np.concatenate([np.eye(values.shape[2])[function], at_nodes[differs]])
+    rows, items, factors = shares(face, carriers, gauges, np.append(facet, best[differs]), wanted)
+    shape = np.append(weights.size + np.arange(len(facet)), places[differs])
+    return (rows, shape[items], factors), facet, on_facets[facet, :, function]
+
+
+@kernel("Tuple((f8[::1], i4[::1], i4[::1]))(i8[::1], i8[::1], f8[::1], i8[::1], f8[:, ::1], i8)")
+def _sum_shapes(
+    rows: Ints, shape: Ints, factors: Floats, facet: Ints, shapes: Floats, count: int
+) -> tuple[Floats, Ints, Ints]:
+    """The arrays of CSR (count, facets * pieces), where each term adds a shape to one of `rows`.
+
+    `shapes` (shapes, pieces) are coefficients, each on its `facet`.
+    """
+    starts, by_row = np.zeros(count + 2, np.int64), np.empty(len(rows), np.int64)
+    for row in rows:
+        starts[row + 2] += 1
+    starts = np.cumsum(starts)
+    for term, row in enumerate(rows):
+        by_row[starts[row + 1]] = term
+        starts[row + 1] += 1
+
+    # Where each term goes: a row has one run of entries for each of its facets.
+    width, used, to = shapes.shape[1], 0, np.empty(len(rows), np.uint64)
+    ends, last_at = np.zeros(count + 1, np.int32), np.full(facet.max() + 1, -1)
+    for row in range(count):
+        for place in range(starts[row], starts[row + 1]):
+            on = facet[shape[by_row[place]]]
+            if last_at[on] < ends[row]:
+                last_at[on], used = used, used + width
+            to[by_row[place]] = last_at[on]
+        ends[row + 1] = used
+
+    data, columns = np.zeros(used), np.empty(used, np.int32)
+    for term, own in enumerate(shape):
+        start, factor, first = to[term], factors[term], facet[own] * width
+        for piece in range(width):
+            data[start + np.uint64(piece)] += factor * shapes[np.uint64(own), piece]
+            columns[start + np.uint64(piece)] = first + piece
+    return data, columns, ends
 
 
 def _on_facets(face: Face, kept: Bools) -> tuple[Floats, Floats]:
     """The (facets, nodes, nodes) coefficients of each node's piece, and its integral with phi."""
     skin = face.skin
     kinds, whole = skin.facets.kinds, face.shares > _WHOLE
-    factors = np.zeros((len(skin.facets.cells), kept.shape[1]))
-    for kind in np.flatnonzero(np.bincount(kinds)):
-        own = _weight_factors(skin.facets.cells[kind], skin.order)
-        factors[kind, : len(own)] = own
+    factors = _weight_factors(skin.facets.cells, skin.order, skin.facets.largest_kind)
     active = np.where(whole[:, None], skin.is_node, kept)
     may_be_classic = whole & ((kinds != TRIANGLE) | (skin.order == 1))
     local, weights = _weighted_inverses(face.masses, active, whole, may_be_classic, kinds, factors)
 
-    changed = np.flatnonzero(whole & (kept != skin.is_node).any(axis=1))
+    changed = np.flatnonzero(whole & ((kept != skin.is_node) @ np.ones(kept.shape[1], bool)))
     if len(changed):
-        cells = (skin.facets.cells[kind] for kind in kinds[changed].tolist())
-        patterns = zip(cells, map(tuple, kept[changed].tolist()), strict=True)
-        handovers = np.array([_handover(cell, skin.order, each) for cell, each in patterns])
+        patterns = np.column_stack([kinds[changed], kept[changed]]).astype(np.uint8)
+        keys = patterns.view(f"V{patterns.shape[1]}").ravel().tolist()
+        is_serendipity = skin.facets.cells[QUAD].is_serendipity
+        handovers = np.array([_handover(is_serendipity, skin.order, each) for each in keys])
         local[changed] = handovers @ local[changed]
     return local, weights
 
@@ -141,7 +189,16 @@ def _weighted_inverses(
 
 
 @cache
-def _weight_factors(cell: Cell, order: int) -> Floats:
+def _weight_factors(cells: tuple[Cell, ...], order: int, largest_kind: int) -> Floats:
+    """(kinds, nodes), for the kinds that can share a face."""
+    factors = np.zeros((len(cells), len(cells[largest_kind].nodes(order))))
+    for kind in {largest_kind, min(largest_kind, TRIANGLE if order <= 3 else QUAD)}:
+        own = _cell_factors(cells[kind], order)
+        factors[kind, : len(own)] = own
+    return factors
+
+
+def _cell_factors(cell: Cell, order: int) -> Floats:
     """(nodes,): a whole facet's weights, times the diagonal of its inverse mass matrix."""
     points, rule = cell.quadrature(2 * order)
     values = cell.basis(order, points)
@@ -152,13 +209,16 @@ def _weight_factors(cell: Cell, order: int) -> Floats:
 
 
 @cache
-def _handover(cell: Cell, order: int, pattern: tuple[int, ...]) -> Floats:
+def _handover(is_serendipity: bool, order: int, pattern: bytes) -> Floats:
     """(nodes, nodes): the factor of each node's piece in that of each carrier.
+
+    `pattern` has the facet's kind, and then whether each node is a carrier.
 
     Where the carriers form a grid, these extrapolate along its lines. Elsewhere they are equal.
     Serendipity pieces differ in sign, so they are left to the correction, which weighs them.
     """
-    kept = np.array(pattern, bool)
+    cell, kept = FACET_CELLS[pattern[0]], np.frombuffer(pattern[1:], bool)
+    cell = cell.serendipity if is_serendipity else cell
     nodes = cell.nodes(order)
     factors = np.zeros((len(kept), len(kept)))
     if cell.is_serendipity or not kept.any():

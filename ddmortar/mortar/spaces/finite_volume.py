@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ddmortar.arrays import Bools, Floats, Ints
-from ddmortar.fem.facets import SEGMENT, Samples
+from ddmortar.fem.facet_measures import SEGMENT
+from ddmortar.fem.facets import Samples
 from ddmortar.mortar.search.intersect import Overlaps, within_tiles
 from ddmortar.mortar.spaces.base import Face, MultiplierSpace
 from ddmortar.mortar.spaces.fitting import best_facets, hand_out
@@ -105,5 +106,4 @@ def _pairs(rows: Ints, tiles: Ints, face: Face, height: int | None = None) -> An
 
 
 def _nearest(face: Face, carriers: Bools, facet: Ints) -> Any:
-    gauges = sparse.identity(len(carriers), format="csr")[carriers]
-    return hand_out(face, carriers, gauges, facet, np.ones((len(facet), 1)))
+    return hand_out(face, carriers, facet, np.ones((len(facet), 1)))

@@ -4,6 +4,7 @@ Such a test takes the fixture `comm`. The first test that needs some number of r
 under mpirun on all tests for that number; each test then reports what its ranks recorded.
 """
 
+import gc
 import json
 import os
 import signal
@@ -23,6 +24,10 @@ _TIME_LIMIT = 480
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "ranks(*counts): run on these numbers of MPI ranks")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the modules and the tests last to the end, so collections need not visit them
 
 
 def pytest_generate_tests(metafunc):

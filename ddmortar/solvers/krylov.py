@@ -85,7 +85,8 @@ class Krylov:
             iterations += ksp.getIterationNumber()
             solution.axpy(1, self._correction)
             now = self._true_residual(load) / scales
-            if self._abandoned or not self._shortfall(now) < 0.5 * shortfall:
+            is_stuck = self._abandoned or not self._shortfall(now) < 0.5 * shortfall
+            if is_stuck or self._is_noise(now, scales):
                 break
         ksp.setTolerances(rtol, max_it=limit)
 
@@ -93,7 +94,7 @@ class Krylov:
         is_at_limit = iterations >= limit and ksp.getConvergedReason() <= 0
         is_cut_short = bool(is_at_limit or self._abandoned)
         if self._shortfall(now) <= 1 or (
-            not is_cut_short and (residual <= self._target or self._is_round_off(residual, values))
+            not is_cut_short and (residual <= self._target or self._is_round_off(residual, scales))
         ):
             return values, Convergence(iterations, residual, self._history, residual > self._target)
         # A breakdown is worth as much time as the iterations that were allowed.
@@ -145,9 +146,17 @@ class Krylov:
         np.subtract(load, self._residual.array_r, out=self._residual.array)
         return self._norms(self._residual.array_r)
 
-    def _is_round_off(self, residual: float, values: Floats) -> bool:
-        """Whether rounding `values` alone would leave such a residual."""
-        floor = 20 * _EPSILON * self._norms(self.diagonal * values)[0] / self._scale
+    def _floors(self, scales: Floats) -> Floats:
+        """The relative `_norms` of the residual that rounding the solution alone would leave."""
+        return _EPSILON * self._norms(self.diagonal * self._solution.array_r) / scales
+
+    def _is_noise(self, norms: Floats, scales: Floats) -> bool:
+        """Whether another round would only change the rounding."""
+        is_real = norms > np.minimum(3 * self._floors(scales), _WORST_FLOOR)
+        return self._shortfall(norms * is_real) <= 1
+
+    def _is_round_off(self, residual: float, scales: Floats) -> bool:
+        floor = 20 * self._floors(scales)[0]
         return self._target > _EPSILON and residual <= min(floor, _WORST_FLOOR)
 
     def _reason(self) -> str:

@@ -57,9 +57,12 @@ def fitted(
     choice: Choice, system: System, layout: Layout, settings: Solver, costs: Costs
 ) -> Choice:
     """Collective. With the details of a factorisation."""
+    factorised = costs if choice.preconditioner == "direct" else choice.bottom or costs
+    is_plate = (
+        costs.dimension == 3 and costs.layers < _THIN and factorised.unknowns < _LARGEST_PLATE
+    )
     if choice.preconditioner != "direct" or not uses_mumps(layout):
-        return choice
-    is_plate = costs.dimension == 3 and costs.layers < _THIN and layout.total < _LARGEST_PLATE
+        return replace(choice, is_plate=is_plate)
     is_mixed = layout.team.any(len(mixed_laws(system.laws)))
     # PETSc's options may ask for the whole matrix, as another factorisation or a viewer does.
     options = PETSc.Options().getAll()

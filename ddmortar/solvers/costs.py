@@ -50,6 +50,10 @@ class Costs:
     is_blas_slow: bool
 
     @property
+    def unknowns(self) -> float:
+        return self.nodes * self.components
+
+    @property
     def thickness(self) -> float:
         """In nodes. A cube counts as a plate of half its side."""
         if self.dimension < 3:
@@ -97,7 +101,7 @@ class Costs:
     @property
     def iteration(self) -> float:
         """One product and one cycle of multigrid."""
-        return _SECONDS_PER_ITERATION * self.nodes * self.components * self.dimension / self.ranks
+        return _SECONDS_PER_ITERATION * self.unknowns * self.dimension / self.ranks
 
     @property
     def lost_to_blas(self) -> float:

@@ -34,6 +34,14 @@ def diagonal_of(layout: Layout, volume: Volume, extra: Sparse) -> Floats:
     return diagonal
 
 
+def reduced_diagonal(layout: Layout, rules: Rules, diagonal: Floats) -> Floats:
+    """Collective. About the diagonal of T' matrix T, from that of the matrix."""
+    handed_on = rules.matrix.entries.power(2).T @ diagonal[index_of(rules.matrix.rows)]
+    return diagonal + _CROWDING * collect(
+        layout.team, layout.size, [(rules.matrix.columns, handed_on)]
+    )
+
+
 def condense(
     layout: Layout, core: Csr, extra: Sparse, rules: Rules, *reduced: Sparse, is_upper: bool = False
 ) -> tuple[Any, Any, Sparse]:
@@ -109,11 +117,7 @@ class Operator:
             self.diagonal = diagonal.array_r.copy()
             diagonal.destroy()
             return
-        self.diagonal = diagonal_of(layout, volume, extra)
-        handed_on = rules.matrix.entries.power(2).T @ self.diagonal[index_of(rules.matrix.rows)]
-        self.diagonal += _CROWDING * collect(
-            layout.team, layout.size, [(rules.matrix.columns, handed_on)]
-        )
+        self.diagonal = reduced_diagonal(layout, rules, diagonal_of(layout, volume, extra))
         self.diagonal[self.diagonal == 0] = 1
         terms = Substitution(layout, rules), self.diagonal
         self.matrix = self.stand_in = layout.shell(ReducedProduct(layout, self.unreduced, *terms))

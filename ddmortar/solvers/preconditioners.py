@@ -9,6 +9,7 @@ from ddmortar.fem.pressure import mixed_laws
 from ddmortar.parallel.petsc import Layout, has_package
 from ddmortar.solvers.choice import Choice, uses_mumps
 from ddmortar.solvers.multigrid.levels import coarse_levels
+from ddmortar.solvers.multigrid.smoother import SliverJacobi, reduced_slivers
 from ddmortar.solvers.operators import Operator
 from ddmortar.solvers.rules import system_rules
 from ddmortar.solvers.system import System
@@ -32,7 +33,7 @@ def configure(pc: Any, choice: Choice, system: System, operator: Operator) -> No
     layout, prefix = operator.layout, pc.getOptionsPrefix() or ""
     name = choice.preconditioner
     if name == "multigrid":
-        _multigrid(pc, system, operator, choice.factorises_bottom)
+        _multigrid(pc, choice, system, operator)
         return
     if name == "direct":
         layout.workspace.set_options(direct_options(layout, choice.is_plate), prefix)
@@ -97,7 +98,7 @@ def _attach_motions(layout: Layout, matrix: Any, system: System, points: Floats 
     matrix.setNearNullSpace(layout.null_space([layout.vector(each) for each in basis]))
 
 
-def _multigrid(pc: Any, system: System, operator: Operator, factorises: bool) -> None:
+def _multigrid(pc: Any, choice: Choice, system: System, operator: Operator) -> None:
     workspace, prefix = operator.layout.workspace, pc.getOptionsPrefix() or ""
     rules = operator.rules
     if not operator.elimination.has_pivots:
@@ -110,21 +111,36 @@ def _multigrid(pc: Any, system: System, operator: Operator, factorises: bool) ->
         if index:
             pc.setMGInterpolation(index, levels[index - 1].prolongation)
 
-    bottom = levels[0]
+    bottom, factorises = levels[0], choice.factorises_bottom
     _attach_motions(bottom.layout, bottom.matrix, system, None if factorises else bottom.points)
     options = (
-        direct_options(bottom.layout) if factorises else _amg(bottom.layout, system) | _THREE_CYCLES
+        direct_options(bottom.layout, choice.is_plate)
+        if factorises
+        else _amg(bottom.layout, system) | _THREE_CYCLES
     )
     workspace.set_options({"ksp_type": "preonly", **options}, prefix + "mg_coarse_")
     if not operator.is_assembled:
-        order = workspace.team.max(max(system.space.nodes.orders, default=1))
-        top = {
-            "ksp_type": "chebyshev",
-            "ksp_max_it": order + 1,
-            "pc_type": "jacobi",
-            "esteig_ksp_type": "cg",
-            "ksp_chebyshev_esteig": f"0,{0.2 / order},0,1.15",
-        }
-        workspace.set_options(top, f"{prefix}mg_levels_{len(levels)}_")
+        top = workspace.keep(pc.getMGSmoother(len(levels)))
+        _smooth_without_matrix(top, f"{prefix}mg_levels_{len(levels)}_", system, operator)
     smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
     workspace.set_options(smoother, prefix + "mg_levels_")
+
+
+def _smooth_without_matrix(ksp: Any, prefix: str, system: System, operator: Operator) -> None:
+    """Collective."""
+    workspace = operator.layout.workspace
+    order = workspace.team.max(max(system.space.nodes.orders, default=1))
+    slivers = reduced_slivers(system, operator)
+    if slivers is not None:
+        context = SliverJacobi(operator, slivers, prefix + "slivers_")
+        pc = workspace.keep(ksp.getPC())
+        pc.setType("python")
+        pc.setPythonContext(context)
+    options = {
+        "ksp_type": "chebyshev",
+        "ksp_max_it": order + 1,
+        "pc_type": "jacobi" if slivers is None else "python",
+        "esteig_ksp_type": "cg",
+        "ksp_chebyshev_esteig": f"0,{0.2 / order},0,1.15",
+    }
+    workspace.set_options(options, prefix)

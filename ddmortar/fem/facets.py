@@ -20,6 +20,7 @@ from ddmortar.mesh.cells import FACET_CELLS, Cell
 from ddmortar.parallel.compiled import inlined, kernel
 
 AFFINE = 1e-12  # a smaller distortion is round-off
+_SERENDIPITY_CELLS = tuple(cell.serendipity for cell in FACET_CELLS)
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,7 @@ class Facets:
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
         """The reference cell of each kind."""
-        is_serendipity = self.is_serendipity.any()
-        return tuple(cell.serendipity if is_serendipity else cell for cell in FACET_CELLS)
+        return _SERENDIPITY_CELLS if np.count_nonzero(self.is_serendipity) else FACET_CELLS
 
     def node_counts(self, order: int) -> Ints:
         """The number of nodes on a facet of each kind."""

@@ -4,6 +4,7 @@ The family holds planes, spheres, cylinders and cones exactly, and osculates any
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from scipy import sparse
 from ddmortar.arrays import Bools, Floats, Ints
 from ddmortar.mesh.quadric_fit import least_squares
 from ddmortar.mesh.surface import Surface
-from ddmortar.parallel.compiled import kernel
+from ddmortar.parallel.compiled import inlined, kernel
 
 _OWN = 8  # a facet's corners and mid-side nodes come first among its points
 _OWN_WEIGHT = 30.0
@@ -36,7 +37,7 @@ class Quadrics:
     is_exact: Bools
 
     def __getitem__(self, chosen: Ints) -> "Quadrics":
-        return Quadrics(*(getattr(self, each.name)[chosen] for each in fields(self)))
+        return Quadrics(*(getattr(self, each.name).take(chosen, 0) for each in fields(self)))
 
     def heights(self, points: Floats, chosen: Ints | None = None) -> Floats:
         """(quadrics, points): how far `points` (quadrics, points, 3) lie outside each `chosen`."""
@@ -49,27 +50,40 @@ class Quadrics:
         return slopes / np.linalg.norm(slopes, axis=2, keepdims=True)
 
 
-@kernel("f8[:, ::1](f8[:, :], f8[:], f8[:, :], f8[:, :, :], i8[:], f8[:, :, :])")
+@inlined
+def _less(points: Floats, row: int, point: int, centres: Floats, q: int) -> Any:
+    x, y, z = points[row, point, 0], points[row, point, 1], points[row, point, 2]
+    return x - centres[q, 0], y - centres[q, 1], z - centres[q, 2]
+
+
+@inlined
+def _dot(a: Any, b: Any) -> Any:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _turned(bends: Floats, q: int, r: Any) -> Any:
+    return (
+        _dot((bends[q, 0, 0], bends[q, 0, 1], bends[q, 0, 2]), r),
+        _dot((bends[q, 1, 0], bends[q, 1, 1], bends[q, 1, 2]), r),
+        _dot((bends[q, 2, 0], bends[q, 2, 1], bends[q, 2, 2]), r),
+    )
+
+
+@kernel("f8[:, ::1](f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], i8[:], f8[:, :, :])")
 def _heights(
     centres: Floats, constants: Floats, slopes: Floats, bends: Floats, chosen: Ints, points: Floats
 ) -> Floats:
     """The distance along the gradient to where the quadric is zero."""
-    heights, away, gradient = np.empty(points.shape[:2]), np.empty(3), np.empty(3)
-    for row, q in enumerate(chosen):
+    heights = np.empty(points.shape[:2])
+    for row in range(len(chosen)):
+        q = np.uint64(chosen[row])
         for point in range(points.shape[1]):
-            value, square, curving = constants[q], 0.0, 0.0
-            for x in range(3):
-                away[x] = points[row, point, x] - centres[q, x]
-            for x in range(3):
-                turned = 0.0
-                for y in range(3):
-                    turned += away[y] * bends[q, y, x]
-                value += (slopes[q, x] + turned / 2) * away[x]
-                gradient[x] = slopes[q, x] + turned
-                square += gradient[x] ** 2
-            for x in range(3):
-                for y in range(3):
-                    curving += gradient[x] * bends[q, x, y] * gradient[y]
+            away = _less(points, row, point, centres, q)
+            turned = _turned(bends, q, away)
+            gradient = slopes[q, 0] + turned[0], slopes[q, 1] + turned[1], slopes[q, 2] + turned[2]
+            value = constants[q] + _dot(gradient, away) - _dot(turned, away) / 2
+            square, curving = _dot(gradient, gradient), _dot(gradient, _turned(bends, q, gradient))
             square = max(square, 1e-300)
             root = np.sqrt(max(square - 2 * value * curving / square, 0.0))
             heights[row, point] = 2 * value / (np.sqrt(square) + root)
@@ -78,7 +92,7 @@ def _heights(
 
 def fit_quadrics(surface: Surface, wanted: Bools, dimension: int) -> Quadrics:
     """For every root facet. Those that are not `wanted` get their own planes."""
-    count, centres = len(wanted), surface.corners.mean(axis=1)
+    count, centres = len(wanted), np.einsum("fci->fi", surface.corners) / 4
     planes = np.zeros(count), surface.normals.copy(), np.zeros((count, 3, 3))
     quadrics = Quadrics(centres, *planes, surface.is_flat.copy())
     curved = np.flatnonzero(wanted & ~surface.is_flat)

@@ -7,7 +7,8 @@ import numpy as np
 from ddmortar.arrays import Bools, Floats, Ints
 from ddmortar.case.schema import Case
 from ddmortar.case.stages import at_stage
-from ddmortar.fem.skin import Skin, gather_skins
+from ddmortar.fem.gathering import gather_skins
+from ddmortar.fem.skin import Skin
 from ddmortar.fem.space import Space, build_space
 from ddmortar.mesh.domain import Domain
 from ddmortar.model.crowding import refuse_crowded_ties
@@ -128,6 +129,8 @@ def build_model(
         contacts = find_contacts(pairing, materials, decided, reaches)
     if links:
         refuse_crowded_ties(links, coupling, decided)
+    if slack := coupling.size - len(fixed_by):
+        fixed_by = np.pad(fixed_by, (0, slack), constant_values=NOT_FIXED)
     return Model(
         case=whole,
         domain=domain,
@@ -142,7 +145,7 @@ def build_model(
         contacts=contacts,
         springs={i: list(own.springs()) for i, own in conditions.items()},
         spreads=_spreads(case, domain, conditions),
-        fixed_by=np.pad(fixed_by, (0, coupling.size - len(fixed_by)), constant_values=NOT_FIXED),
+        fixed_by=fixed_by,
         findings=findings,
         warnings=[
             *case.notes,
@@ -156,7 +159,9 @@ def build_model(
 def _on_rank(space: Space, team: Team, skins: dict[int, Skin], masks: dict[int, Bools]) -> Bools:
     """Collective. The skins' (nodes, components) `masks`, as one of this rank's values."""
     chosen = (dof_addresses(skins[i].addresses, space.components)[own] for i, own in masks.items())
-    return collect(team, space.size, [(each, np.ones(len(each))) for each in chosen]) > 0
+    return (
+        collect(team, space.size, [(each, np.ones(len(each), int)) for each in chosen], np.int8) > 0
+    )
 
 
 def _spreads(case: Case, domain: Domain, conditions: dict[int, Conditions]) -> dict[int, Spread]:
@@ -202,7 +207,8 @@ def _fixed_by(
     size += stated.extra_unknowns if stated else 0
     fixed = (own.fixed() for own in conditions.values())
     entries = [(addresses, entry - NOT_FIXED) for addresses, entry in fixed]
-    fixed_by = collect(team, size, entries).astype(np.int32) + NOT_FIXED
+    fixed_by = collect(team, size, entries, np.int32)
+    fixed_by += NOT_FIXED
     if stated:
         addresses, entry = stated.nodal.fixed()
         is_own = rank_of(addresses) == team.rank

@@ -26,6 +26,8 @@ def index_of(addresses: Ints) -> Ints:
 
 def dof_addresses(nodes: Ints, components: int) -> Ints:
     """(..., components) addresses of the values at `nodes` (...); a node's values are adjacent."""
+    if components == 1:
+        return nodes[..., None].copy()
     return (nodes + index_of(nodes) * (components - 1))[..., None] + np.arange(components)
 
 
@@ -52,15 +54,18 @@ def fetch(team: Team, local: Floats, wanted: list[Ints]) -> list[Floats]:
     return [part.reshape(each.shape) for part, each in zip(parts, wanted, strict=False)]
 
 
-def collect(team: Team, size: int, entries: Iterable[tuple[Ints, Floats]]) -> Floats:
+def collect(
+    team: Team, size: int, entries: Iterable[tuple[Ints, Floats]], dtype: Any = float
+) -> Floats:
     """Collective. This rank's `size` entries of the sum of all (addresses, values)."""
-    total = np.zeros(size)
-    for index, values in team.deliver(
-        (rank, (index_of(addresses.ravel()[at]), values.ravel()[at]))
-        for addresses, values in entries
-        for rank, at in groups(rank_of(addresses.ravel()))
-    ):
-        np.add.at(total, index, values)
+    total, entries = np.zeros(size, dtype), list(entries)
+    addresses = np.concatenate([np.empty(0, np.int64), *(each.ravel() for each, _ in entries)])
+    values = np.concatenate([total[:0], *(each.ravel() for _, each in entries)], dtype=dtype)
+    parcels = {
+        rank: (index_of(addresses[at]), values[at]) for rank, at in groups(rank_of(addresses))
+    }
+    for received in team.exchange(parcels).values():
+        np.add.at(total, *received)
     return total
 
 

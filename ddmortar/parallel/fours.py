@@ -91,8 +91,23 @@ def plus_times(_: Any, total: Any, factor: Any, four: Any) -> Any:
     return _Four()(_Four(), types.float64, _Four()), code
 
 
+@intrinsic
+def at_most(_: Any, four: Any, limit: Any) -> Any:
+    """An integer whose bit i says whether four[i] <= limit."""
+
+    def code(_: Any, builder: Any, __: Any, terms: Any) -> Any:
+        mask = builder.fcmp_ordered("<=", terms[0], _spread(builder, terms[1]))
+        return builder.zext(builder.bitcast(mask, ir.IntType(4)), ir.IntType(64))
+
+    return types.int64(_Four(), types.float64), code
+
+
 def _product(builder: Any, factor: Any, four: Any) -> Any:
-    spread = ir.Constant(_VECTOR, None)
+    return builder.fmul(_spread(builder, factor), four, flags=["contract"])
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    four = ir.Constant(_VECTOR, None)
     for lane in range(4):
-        spread = builder.insert_element(spread, factor, ir.IntType(32)(lane))
-    return builder.fmul(spread, four, flags=["contract"])
+        four = builder.insert_element(four, number, ir.IntType(32)(lane))
+    return four

@@ -14,7 +14,7 @@ from ddmortar.fem.facets import Samples, whole_samples
 from ddmortar.fem.singular import rough_rows
 from ddmortar.fem.skin import Skin, rows_of
 from ddmortar.mesh.surface import Surface
-from ddmortar.parallel.addresses import dof_addresses
+from ddmortar.parallel.addresses import dof_addresses, groups
 from ddmortar.physics.material import Material, as_vector, evaluate
 from ddmortar.physics.materials import Materials
 from ddmortar.physics.selection import MOSTLY_TIED, SLIVER, Selection, fixed_components
@@ -69,10 +69,10 @@ class Conditions:
         self._dofs = dof_addresses(skin.addresses, self._count)
         self._quadratures: dict[Any, list[Samples]] = {}
 
-        regions = np.unique(skin.regions).tolist()
+        regions = (region for region, _ in groups(skin.regions))
         derived = [each for each in regions if materials.of(skin.subdomain, each).manufactured]
         # The facets on which the manufactured solution supplies the flux.
-        self._derived = np.isin(skin.regions, derived) & (exposure.shares > 0)
+        self._derived = (exposure.shares > 0) & (bool(derived) and np.isin(skin.regions, derived))
         self.fixed_by = np.full(self._dofs.shape, NOT_FIXED)
         self.partly_tied: set[int] = set()
         supports = []

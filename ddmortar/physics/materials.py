@@ -62,7 +62,7 @@ class Materials:
         return [self.of(block.subdomain, block.region) for block in mesh.blocks]
 
     def of_regions(self, subdomain: int, regions: Ints) -> list[Material]:
-        return [self.of(subdomain, region) for region in np.unique(regions).tolist()]
+        return [self.of(subdomain, region) for region, _ in groups(regions)]
 
     def sample(
         self, subdomain: int, regions: Ints, function: Callable[..., Floats], *vectors: Floats
@@ -75,7 +75,9 @@ class Materials:
         dimension = self._domain.dimension
         result = np.empty((*vectors[0].shape[:2], self.components))
         for region, rows in groups(regions):
-            by_lane = (vector[rows].reshape(-1, 3).T[:dimension].copy() for vector in vectors)
+            by_lane = (
+                vector.take(rows, 0).reshape(-1, 3).T[:dimension].copy() for vector in vectors
+            )
             values = np.atleast_2d(function(self.of(subdomain, region), *by_lane))
             result[rows] = values.T.reshape(len(rows), -1, len(values))
         return result

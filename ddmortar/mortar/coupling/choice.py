@@ -32,12 +32,13 @@ class Claims:
     def on(self, interface: Interface, component: int) -> tuple[Bools, Bools, Bools, Bools]:
         """Masks of the interface's nodes: fixed, contested, taken, and with no jump to remove."""
         nodes, (own, other) = interface.nodes, (each[:, component] for each in interface.dofs)
-        fixed = self.fixed[nodes, component]
-        is_tied = interface.other.nodes_of(interface.overlaps.other_facet)
-        is_shared = np.zeros(len(own), bool)
-        if interface.side.own == interface.side.other and not interface.shift.any():
-            is_shared = np.isin(own, other[is_tied])  # the ends of a slit
-        is_closed = is_shared | (fixed & self.fixed_opposite[is_tied, component].any())
+        fixed, opposite = self.fixed[nodes, component], self.fixed_opposite[:, component]
+        is_slit = interface.side.own == interface.side.other and not interface.shift.any()
+        is_shared = is_closed = np.zeros(len(own), bool)
+        if is_slit or fixed.any():
+            is_tied = interface.other.nodes_of(interface.overlaps.other_facet)
+            is_shared = np.isin(own, other[is_tied]) if is_slit else is_shared  # at its ends
+            is_closed = is_shared | (fixed & opposite[is_tied].any())
         return fixed | is_shared, self.contested[nodes], self.taken[nodes, component], is_closed
 
 

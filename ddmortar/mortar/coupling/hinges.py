@@ -8,7 +8,7 @@ measured as the share of each relative rotation, in the L2 norm, that the multip
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ddmortar.arrays import Bools, Floats
@@ -29,7 +29,7 @@ def moments(face: Face, carriers: Bools, origin: Floats) -> Moments:
     skin = face.skin
     linear = np.column_stack([np.ones(len(carriers)), skin.positions - origin])[skin.nodes]
     weighted = face.masses @ linear
-    full = np.einsum("fia,fib->ab", linear, weighted)
+    full = linear.reshape(-1, 4).T @ weighted.reshape(-1, 4)
     if _is_plainly_firm(face, carriers, origin, full):
         return np.array([full, full])
     functions = SPACES["dual"].functions(face, carriers)
@@ -57,17 +57,16 @@ def _is_plainly_firm(face: Face, carriers: Bools, origin: Floats, full: Floats) 
 
 def hold(both: Moments, dimension: int) -> float:
     """From 0 for a hinge to 1: the least share of a rotation about the centroid that is seen."""
-    inertias = []
-    for each in both:
-        spread = each[1:, 1:] - np.outer(each[0, 1:], each[0, 1:]) / each[0, 0]
-        inertias.append(
-            (np.trace(spread) * np.eye(3) - spread)[6 - 2 * dimension :, 6 - 2 * dimension :]
-        )
-    seen, full = inertias
-    full += 1e-13 * np.trace(full) * np.eye(len(full))
-    if np.linalg.eigvalsh(full)[0] <= 0:
+    means, axes = both[:, :1, 1:], slice(6 - 2 * dimension, None)
+    spreads = both[:, 1:, 1:] - means.swapaxes(1, 2) * means / both[:, :1, :1]
+    traces = np.trace(spreads, axis1=1, axis2=2)[:, None, None]
+    seen, full = (traces * np.eye(3) - spreads)[:, axes, axes]
+    inertias, directions = np.linalg.eigh(full)
+    inertias += 1e-13 * inertias.sum()
+    if inertias[0] <= 0:
         return 0.0
-    return float(linalg.eigvalsh(seen, full)[0])
+    scaled = directions / np.sqrt(inertias)
+    return float(np.linalg.eigvalsh(scaled.T @ seen @ scaled)[0])
 
 
 def firm_carriers(
@@ -80,18 +79,17 @@ def firm_carriers(
 ) -> tuple[Bools, Moments]:
     """`carriers`, with as few of the nodes in the masks `spares` as it takes; and their moments."""
     best = carriers, moments(face, carriers, origin)
-    for more in _more_carriers(carriers, coverage / coverage.max(), spares):
-        if hold(best[1], dimension) >= FIRM:
-            break
+    held, candidates = hold(best[1], dimension), _more_carriers(carriers, coverage, spares)
+    while held < FIRM and (more := next(candidates, None)) is not None:
         found = moments(face, more, origin)
-        if hold(found, dimension) > hold(best[1], dimension) + 0.01:
-            best = more, found
+        if (firmer := hold(found, dimension)) > held + 0.01:
+            best, held = (more, found), firmer
     return best
 
 
 def _more_carriers(carriers: Bools, coverage: Floats, spares: list[Bools]) -> Iterator[Bools]:
     """Ever larger sets. A barely covered node extrapolates, which costs iterations."""
-    tried = {carriers.tobytes()}
+    tried, coverage = {carriers.tobytes()}, coverage / coverage.max()
     for spare in spares:
         for least in 0.25 / 6.0 ** np.arange(10):
             more = carriers | (spare & (coverage >= least))

@@ -1,14 +1,17 @@
 """Which side of each pair is non-mortar, and so carries the multiplier."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from ddmortar.arrays import Bools
+from ddmortar.arrays import Bools, Floats, Ints, offsets
 from ddmortar.case.paths import fold
 from ddmortar.mortar.coupling.carriers import smooth_faces, starved_facets
 from ddmortar.mortar.pairs import Side
+from ddmortar.mortar.search.fitted import FittedSkin
+from ddmortar.mortar.search.intersect import Overlaps
 from ddmortar.mortar.search.pairing import Pairing
 from ddmortar.physics.materials import Materials
 
@@ -43,7 +46,9 @@ def choose_sides(
     `barred` masks the nodes of each skin that are fixed or contested.
     """
     domain = pairing.domain
-    own = {side: _traits(pairing, materials, side, barred[side.own]) for side in pairing.facings()}
+    own = dict(
+        sorted(each for i in pairing.tied for each in _traits(pairing, materials, i, barred[i]))
+    )
     parcels = (
         (domain.subdomains[side.other].home, (side.opposite, each)) for side, each in own.items()
     )
@@ -56,30 +61,49 @@ def choose_sides(
     return chosen
 
 
-def _traits(pairing: Pairing, materials: Materials, side: Side, barred: Bools) -> Traits:
-    skin, overlaps = pairing.skins[side.own].skin, pairing.tied[side.own][side].overlaps
-    shares = overlaps.shares
-    faces = smooth_faces(overlaps, pairing.skins[side.own].faces)
-    solid = [facets[shares[facets] >= 0.1 * shares[facets].max()] for facets in faces]
-    facets = np.concatenate(solid)
-    weights = shares[facets] * skin.facets.areas[facets]
-    weights /= weights.sum()
+def _traits(
+    pairing: Pairing, materials: Materials, subdomain: int, barred: Bools
+) -> Iterator[tuple[Side, Traits]]:
+    """For all sides of a subdomain together, since most are small."""
+    if not (facings := pairing.tied[subdomain]):
+        return
+    fitted, carriers = pairing.skins[subdomain], ~barred
+    skin, covers = (
+        fitted.skin,
+        [_cover(fitted, each.overlaps, carriers) for each in facings.values()],
+    )
+    by_side, shares, starved, partial = zip(*covers, strict=True)
+    facets, starts = np.concatenate(by_side), offsets([len(each) for each in by_side])[:-1]
     stiffness = materials.sample(
-        side.own,
+        subdomain,
         skin.regions[facets],
         lambda m, x: m.stiffness(x),
-        skin.facets.centres[facets, None],
+        skin.facets.centres.take(facets, axis=0)[:, None],
     )
     children = np.bincount(skin.roots)[skin.roots[facets]] ** (1 / (pairing.domain.dimension - 1))
-    depths = pairing.skins[side.own].depths[facets] / children
-    return Traits(
-        float(weights @ shares[facets]),
-        any(len(starved_facets(skin, each, ~barred)) for each in solid),
-        bool(((shares > _WHOLE) & (shares < 1 - _WHOLE)).any() or shares.max() <= _WHOLE),
-        float(np.exp(weights @ np.log(stiffness[:, 0, 0]))),
-        float(weights @ skin.facets.sizes[facets]) / skin.order,
-        float(weights @ depths) / skin.order,
-    )
+    depths = fitted.roots.depths[fitted.root[facets]] / children
+    share, sizes = np.concatenate(shares), skin.facets.sizes[facets]
+    weights = share * skin.facets.areas[facets]
+    terms = np.array([share, np.log(stiffness[:, 0, 0]), sizes / skin.order, depths / skin.order])
+    means = np.add.reduceat(terms * weights, starts, axis=1) / np.add.reduceat(weights, starts)
+    means[1] = np.exp(means[1])
+    for side, *flags, (coverage, *rest) in zip(
+        facings, starved, partial, means.T.tolist(), strict=True
+    ):
+        yield side, Traits(coverage, *flags, *rest)
+
+
+def _cover(own: FittedSkin, overlaps: Overlaps, carriers: Bools) -> tuple[Ints, Floats, bool, bool]:
+    """A side's well covered facets and their shares, and whether any is starved, or partial."""
+    shares, solid = overlaps.shares, []
+    for facets in smooth_faces(overlaps, own.faces):
+        on_face = shares[facets]
+        solid.append(facets[on_face >= 0.1 * on_face.max()])
+    is_starved = any(len(starved_facets(own.skin, each, carriers)) for each in solid)
+    touched = shares[shares > _WHOLE]
+    is_partial = not len(touched) or touched.min() < 1 - _WHOLE
+    facets = np.concatenate(solid)
+    return facets, shares[facets], is_starved, bool(is_partial)
 
 
 def _nonmortar_end(pairing: Pairing, side: Side, first: Traits, second: Traits) -> int:
@@ -96,6 +120,6 @@ def _nonmortar_end(pairing: Pairing, side: Side, first: Traits, second: Traits) 
         return int(first.is_starved)
     if first.has_partial_facets != second.has_partial_facets:
         return int(first.has_partial_facets)
-    if abs(np.log(first.stiffness / second.stiffness)) > np.log(MUCH_SOFTER) - 1e-9:
+    if abs(log(first.stiffness / second.stiffness)) > log(MUCH_SOFTER) - 1e-9:
         return int(second.stiffness < first.stiffness)
     return finer

@@ -38,10 +38,12 @@ def near_misses(pairing: Pairing) -> list[NearMiss]:
     is_open = {subdomain: pairing.open_facets(subdomain) for subdomain in pairing.skins}
     misses = []
     for side, (near, _) in pairing.nearby.items():
-        chosen = pairing.skins[side.own].one_for_each_root(near[is_open[side.own][near]])
         types = set(map(pairing.settings.type, pairing.settings.parts(side.pair)))
-        if side.pair.entry == WHOLE and types <= {"tied", "sliding"} and len(chosen):
-            misses.append(_near_miss(pairing, side, chosen))
+        near = near[is_open[side.own][near]]
+        if side.pair.entry == WHOLE and types <= {"tied", "sliding"} and len(near):
+            misses.append(
+                _near_miss(pairing, side, pairing.skins[side.own].one_for_each_root(near))
+            )
     return [miss for miss in misses if miss]
 
 
@@ -112,15 +114,16 @@ def _closing_tolerance(
     are_planes = own.is_plane[here] & other.is_plane[there]
     # A curved face is near only as far as it follows the other.
     chosen = np.isin(faces, faces[missed]) & (are_planes | ~is_far)
+    # A wedge goes on beyond the facets that were searched.
+    goes_on = (are_planes & np.isin(faces, faces[chosen & is_far]))[chosen]
+    found, are_planes = found.only(chosen), are_planes[chosen]
+    here, there = found.own_facet, found.other_facet
     tilts = np.linalg.norm(found.own.normals[here] + found.other.normals[there], axis=1)
     bends = own.remainders[here] + other.remainders[there]
     gaps = facet_gaps(found)[0] + bends / 2
     is_refined = len(own.skin) > len(own.roots.sizes)
     gaps += is_refined * np.where(are_planes, tilts * own.sizes[here], bends / 2)
-    # A wedge goes on beyond the facets that were searched.
-    goes_on = are_planes & np.isin(faces, faces[chosen & is_far])
-    gaps = np.maximum(gaps, goes_on * (np.abs(found.gaps).min(axis=1)[chosen].min() + tilts * span))
-    return float(gaps[chosen].max())
+    return float(np.maximum(gaps, goes_on * (np.abs(found.gaps).min() + tilts * span)).max())
 
 
 def _is_listed(found: Overlaps, among: Overlaps) -> Bools:

@@ -80,17 +80,22 @@ def _next(edge: int, count: int) -> int:
     return edge + 1 if edge + 1 < count else 0
 
 
-@helper
-def _project(ring: Floats, bulges: Floats, origin: Floats, frame: Floats, loop: Floats) -> int:
-    """A facet's loop in a frame, counter-clockwise; returns how many edges it has."""
-    count = 4 - (ring[2, 0] == ring[3, 0] and ring[2, 1] == ring[3, 1] and ring[2, 2] == ring[3, 2])
+@inlined
+def _project(
+    rings: Floats, bulges: Floats, f: int, origins: Floats, frames: Floats, own: int, loop: Floats
+) -> int:
+    """Facet f's loop in the frame of `own`, counter-clockwise; returns how many edges it has."""
+    count = 3
+    for x in range(3):
+        count = 4 if rings[f, 2, x] != rings[f, 3, x] else count
     for edge in range(count):
         source = 3 if edge == count - 1 else edge
         for axis in range(2):
-            loop[edge, axis] = loop[edge, 2 + axis] = 0.0
+            start = bulge = 0.0
             for x in range(3):
-                loop[edge, axis] += (ring[source, x] - origin[x]) * frame[axis, x]
-                loop[edge, 2 + axis] += bulges[source, x] * frame[axis, x]
+                start += (rings[f, source, x] - origins[own, 0, x]) * frames[own, axis, x]
+                bulge += bulges[f, source, x] * frames[own, axis, x]
+            loop[edge, axis], loop[edge, 2 + axis] = start, bulge
     if _area(loop, count) < 0:
         for axis in range(2):
             last = count - 1
@@ -101,7 +106,7 @@ def _project(ring: Floats, bulges: Floats, origin: Floats, frame: Floats, loop: 
     return count
 
 
-@helper
+@inlined
 def _area(loop: Floats, count: int) -> float:
     area = 0.0
     for edge in range(count):
@@ -143,6 +148,41 @@ def _locate(blade: Floats, x: float, y: float) -> tuple[float, float]:
 def _depth(blade: Floats, loop: Floats, edge: int, after: int, t: float) -> float:
     x, y = _point(loop, edge, after, t)
     return float(_locate(blade, x, y)[1])
+
+
+@inlined
+def _aim(window: Floats, side: int, sides: int, blade: Floats, chord: Floats) -> None:
+    """Fill in the `blade` and the `chord` of one side of a window."""
+    for x in range(2):
+        blade[x], chord[x] = window[side, x], window[_next(side, sides), x] - window[side, x]
+    square = chord[0] ** 2 + chord[1] ** 2
+    blade[2], blade[3] = chord[0] / square, chord[1] / square
+    along = window[side, 2] * blade[2] + window[side, 3] * blade[3]
+    blade[4] = min(max(along, -_QUARTER_POINT), _QUARTER_POINT)
+    blade[5] = window[side, 3] * blade[2] - window[side, 2] * blade[3]
+
+
+@inlined
+def _side_of(blades: Floats, side: int, loop: Floats, count: int) -> int:
+    """1 if a loop lies plainly inside a cutting edge, -1 if outside, and else 0.
+
+    The loop lies among its control points, and the edge within a band along its chord.
+    """
+    low, high, beyond = np.inf, -np.inf, 0.0
+    for edge in range(count):
+        after = _next(edge, count)
+        for middle in (0.0, 0.5):
+            x = loop[edge, 0] + middle * (loop[after, 0] - loop[edge, 0] + 4 * loop[edge, 2])
+            y = loop[edge, 1] + middle * (loop[after, 1] - loop[edge, 1] + 4 * loop[edge, 3])
+            x, y = x - blades[side, 0], y - blades[side, 1]
+            u, v = (
+                x * blades[side, 2] + y * blades[side, 3],
+                y * blades[side, 2] - x * blades[side, 3],
+            )
+            low, high, beyond = min(low, v), max(high, v), max(beyond, -u, u - 1)
+    middle = blades[side, 5]
+    end = -4 * middle * beyond / (1 - 4 * abs(blades[side, 4]))
+    return int(low > max(middle, end)) - int(high < min(middle, end) + _ON_EDGE)
 
 
 @helper
@@ -241,31 +281,30 @@ def _clip(
 ) -> int:
     """Store as many triangles as fit, and return how many there are."""
     window, loop, arcs = np.empty((4, 4)), np.empty((_EDGES, 4)), np.empty((_EDGES, 4))
-    blade, chord, used, sides = np.empty(6), np.empty(2), 0, 0
+    blades, chords, used, sides = np.empty((4, 6)), np.empty((4, 2)), 0, 0
     for pair in range(len(own)):
         a, b = own[pair], other[pair]
         if not pair or a != own[pair - 1]:
-            sides = _project(rings[a], bulges[a], rings[a, 0], frames[a], window)
-        count = _project(other_rings[b], other_bulges[b], rings[a, 0], frames[a], loop)
+            sides = _project(rings, bulges, a, rings, frames, a, window)
+            for side in range(sides):
+                _aim(window, side, sides, blades[side], chords[side])
+        count, cuts = _project(other_rings, other_bulges, b, rings, frames, a, loop), 0
         for side in range(sides):
-            if not count:
-                break
-            for x in range(2):
-                blade[x], chord[x] = (
-                    window[side, x],
-                    window[_next(side, sides), x] - window[side, x],
+            place = _side_of(blades, side, loop, count)
+            count, cuts = count * (place >= 0), cuts | (place == 0) << side
+        for side in range(sides):
+            if count and cuts >> side & 1:
+                blade = blades[side]
+                count = _close(
+                    blade, chords[side], arcs, _inner_arcs(blade, loop, count, arcs), loop
                 )
-            square = chord[0] ** 2 + chord[1] ** 2
-            blade[2], blade[3] = chord[0] / square, chord[1] / square
-            along = window[side, 2] * blade[2] + window[side, 3] * blade[3]
-            blade[4] = min(max(along, -_QUARTER_POINT), _QUARTER_POINT)
-            blade[5] = window[side, 3] * blade[2] - window[side, 2] * blade[3]
-            count = _close(blade, chord, arcs, _inner_arcs(blade, loop, count, arcs), loop)
         area = _area(loop, count)
         if area <= _ROUND_OFF * own_areas[a]:
             continue
         areas[pair] = area
-        middle = loop[:count, 0].mean(), loop[:count, 1].mean()
+        middle = 0.0, 0.0
+        for edge in range(count):
+            middle = middle[0] + loop[edge, 0] / count, middle[1] + loop[edge, 1] / count
         for edge in range(count):
             if used < len(triangles):
                 for x in range(2):

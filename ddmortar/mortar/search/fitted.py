@@ -37,7 +37,35 @@ class Roots:
         return Roots(quadrics, *(getattr(surface, each.name) for each in fields(Roots)[1:]))
 
     def __getitem__(self, chosen: Ints) -> "Roots":
-        return Roots(*(getattr(self, each.name)[chosen] for each in fields(self)))
+        arrays = (getattr(self, each.name).take(chosen, 0) for each in fields(self)[1:])
+        return Roots(self.quadrics[chosen], *arrays)
+
+    @cached_property
+    def cell_sizes(self) -> Floats:
+        return np.minimum(self.sizes, self.depths)
+
+    @cached_property
+    def slacks(self) -> Floats:
+        """The sum of two facets' slacks bounds the gap that is tied unasked."""
+        return SLACK * self.cell_sizes + self.sagittas
+
+    @cached_property
+    def least_depth(self) -> float:
+        return float(self.depths.min())
+
+    @cached_property
+    def is_unbent(self) -> Bools:
+        """Whether no mid-side node lifts a facet off its corners' plane."""
+        return self.misfits >= self.sagittas
+
+    @cached_property
+    def are_all_flat(self) -> bool:
+        return bool(self.is_flat.all() and self.is_unbent.all())
+
+    @cached_property
+    def least_rounding(self) -> float:
+        """No smaller gap to a facet opposite is meant, if the same holds for that."""
+        return float(min(self.roundings.min(), SLACK * self.cell_sizes.min()))
 
 
 @dataclass(frozen=True)
@@ -57,9 +85,14 @@ class FittedSkin:
     has_names: Bools
 
     def subset(self, chosen: Ints) -> "FittedSkin":
-        used, root = np.unique(self.root[chosen], return_inverse=True)
         skin, _ = self.skin.subset(chosen)
-        return FittedSkin(skin, self.roots[used], root, self.marks[chosen], self.has_names)
+        marks = self.marks.take(chosen, axis=0)
+        return FittedSkin(skin, self.roots, self.root[chosen], marks, self.has_names)
+
+    def compacted(self) -> "FittedSkin":
+        """Without the roots of other facets."""
+        used, root = np.unique(self.root, return_inverse=True)
+        return replace(self, roots=self.roots[used], root=root)
 
     def shifted(self, shift: Floats) -> "FittedSkin":
         quadrics = replace(self.roots.quadrics, centres=self.roots.quadrics.centres + shift)
@@ -67,8 +100,10 @@ class FittedSkin:
         return replace(self, skin=self.skin.shifted(shift), roots=roots)
 
     def one_for_each_root(self, facets: Ints) -> Ints:
-        """Refinement adds nothing to the shape, so one facet speaks for its root."""
-        return facets[np.unique(self.root[facets], return_index=True)[1]]
+        """Of ascending `facets`. Refinement adds nothing to the shape, so one speaks for a root."""
+        root, is_first = self.root[facets], np.ones(len(facets), bool)
+        is_first[1:] = root[1:] != root[:-1]
+        return facets[is_first]
 
     @cached_property
     def sizes(self) -> Floats:
@@ -96,12 +131,11 @@ class FittedSkin:
 
     @cached_property
     def cell_sizes(self) -> Floats:
-        return np.minimum(self.roots.sizes, self.roots.depths)[self.root]
+        return self.roots.cell_sizes[self.root]
 
     @cached_property
     def slacks(self) -> Floats:
-        """The sum of two facets' slacks bounds the gap that is tied unasked."""
-        return SLACK * self.cell_sizes + self.sagittas
+        return self.roots.slacks[self.root]
 
     @cached_property
     def bends(self) -> Bools:

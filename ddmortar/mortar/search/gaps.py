@@ -1,14 +1,12 @@
 """Facets that face each other, and the gaps between them."""
 
-from functools import reduce
-
 import numpy as np
 
 from ddmortar.arrays import Bools, Floats, Ints
-from ddmortar.mortar.search.boxes import inflated, overlapping
+from ddmortar.mortar.search.boxes import overlapping
 from ddmortar.mortar.search.fitted import SLACK, FittedSkin
 from ddmortar.mortar.search.intersect import Overlaps, intersect
-from ddmortar.parallel.compiled import kernel
+from ddmortar.parallel.compiled import helper, kernel
 
 FACING = 0.5  # cosine of the largest angle between tied facets
 PARALLEL = 0.9  # cosine
@@ -22,39 +20,106 @@ def facing_overlaps(
 ) -> Overlaps:
     """Where the `chosen` own facets face the other's across less than about both `margins`."""
     mine, theirs = own.skin.facets, other.skin.facets
-    here, there = overlapping(
-        inflated(mine.boxes.take(chosen, axis=0), margins[0][chosen]),
-        inflated(theirs.boxes, margins[1]),
+    chosen, boxes, opposite, other_boxes = _reaching(
+        *(chosen, mine.boxes, mine.normals, margins[0]),
+        *(theirs.boxes, theirs.normals, margins[1], cosine),
     )
-    here = chosen[here]
+    here, there = overlapping(boxes, other_boxes)
     count = _keep_facing(
-        *(here, mine.centres, mine.normals, mine.radii),
-        *(there, theirs.centres, theirs.normals, theirs.radii),
+        *(here, chosen, mine.centres, mine.normals, mine.radii),
+        *(there, opposite, theirs.centres, theirs.normals, theirs.radii),
         cosine,
     )
     found = intersect(mine, theirs, here[:count], there[:count])
+    if -found.gaps.min(initial=0) < own.roots.least_depth / 2:
+        return found
     # The far faces of two thin plates face each other too, through both bodies.
     depth = (own.depths[found.own_facet] + other.depths[found.other_facet]) / 2
     bend = own.sagittas[found.own_facet] + other.sagittas[found.other_facet]
     return found.only(-found.gaps[:, 1] < np.maximum(depth, bend))
 
 
-@kernel("i8(" + "i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], " * 2 + "f8)")
+@helper
+def _reaching_one(
+    chosen: Ints, boxes: Floats, normals: Floats, margins: Floats, limits: Floats, cosine: float
+) -> tuple[Ints, Floats, Floats]:
+    """Those of `chosen` that may face what lies within `limits`, their grown boxes, their limits.
+
+    Limits (2, 2, 3) are the least and the greatest coordinates, and then the same of the normals.
+    """
+    kept, grown, own = (
+        np.empty(len(chosen), np.int64),
+        np.empty((len(chosen), 2, 3)),
+        np.empty((2, 2, 3)),
+    )
+    count = 0
+    for x in range(3):
+        own[0, 0, x], own[0, 1, x], own[1, 0, x], own[1, 1, x] = np.inf, -np.inf, 1, -1
+    for facet in chosen:
+        f, at, meets, facing = np.uint64(facet), np.uint64(count), True, 0.0
+        for x in range(3):
+            low, high = boxes[f, 0, x] - margins[f], boxes[f, 1, x] + margins[f]
+            grown[at, 0, x], grown[at, 1, x] = low, high
+            meets &= (low <= limits[0, 1, x]) & (high >= limits[0, 0, x])
+            facing += min(normals[f, x] * limits[1, 0, x], normals[f, x] * limits[1, 1, x])
+        if meets and facing < 1e-9 - cosine:
+            kept[at], count = facet, count + 1
+            for x in range(3):
+                own[0, 0, x] = min(own[0, 0, x], grown[at, 0, x])
+                own[0, 1, x] = max(own[0, 1, x], grown[at, 1, x])
+                own[1, 0, x] = min(own[1, 0, x], normals[f, x])
+                own[1, 1, x] = max(own[1, 1, x], normals[f, x])
+    return kept[:count], grown[:count], own
+
+
+@kernel(
+    "Tuple((i8[::1], f8[:, :, ::1], i8[::1], f8[:, :, ::1]))(i8[::1], "
+    + "f8[:, :, ::1], f8[:, ::1], f8[::1], " * 2
+    + "f8)"
+)
+def _reaching(
+    chosen: Ints,
+    boxes: Floats,
+    normals: Floats,
+    margins: Floats,
+    other_boxes: Floats,
+    other_normals: Floats,
+    other_margins: Floats,
+    cosine: float,
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """For each side, the facets that may face any of the other's, and their boxes with margins."""
+    limits = np.empty((2, 2, 3))
+    for x in range(3):
+        limits[0, 0, x], limits[0, 1, x], limits[1, 0, x], limits[1, 1, x] = -np.inf, np.inf, -1, 1
+    limits = _reaching_one(chosen, boxes, normals, margins, limits, cosine)[2]
+    opposite, other_grown, limits = _reaching_one(
+        np.arange(len(other_boxes)), other_boxes, other_normals, other_margins, limits, cosine
+    )
+    chosen, grown, _ = _reaching_one(chosen, boxes, normals, margins, limits, cosine)
+    return chosen, grown, opposite, other_grown
+
+
+@kernel("i8(" + "i8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[::1], " * 2 + "f8)")
 def _keep_facing(
     here: Ints,
+    chosen: Ints,
     centres: Floats,
     normals: Floats,
     radii: Floats,
     there: Ints,
+    opposite: Ints,
     other_centres: Floats,
     other_normals: Floats,
     other_radii: Floats,
     cosine: float,
 ) -> int:
-    """Move to the front, and count, the pairs that face and whose circles meet in the own plane."""
+    """Move to the front, and count, the pairs that face and whose circles meet in the own plane.
+
+    They come as places in `chosen` and `opposite`, and go as facets.
+    """
     kept = 0
     for pair in range(len(here)):
-        a, b = np.uint64(here[pair]), np.uint64(there[pair])
+        a, b = np.uint64(chosen[here[pair]]), np.uint64(opposite[there[pair]])
         facing = height = square = 0.0
         for x in range(3):
             apart = other_centres[b, x] - centres[a, x]
@@ -88,6 +153,8 @@ def facet_gaps(found: Overlaps) -> tuple[Floats, Bools]:
 
 def surface_gaps(own: FittedSkin, other: FittedSkin, found: Overlaps) -> Floats:
     """(pairs, 2): the least and the greatest gap between the true surfaces over each pair."""
+    if own.roots.are_all_flat and other.roots.are_all_flat:
+        return found.gaps
     here, there = own.root[found.own_facet], other.root[found.other_facet]
     is_curved = ~(own.roots.is_flat[here] & other.roots.is_flat[there])
     if not is_curved.any():
@@ -99,14 +166,21 @@ def surface_gaps(own: FittedSkin, other: FittedSkin, found: Overlaps) -> Floats:
     )
     apart = own.roots.quadrics.heights(points, here[pair])
     apart += other.roots.quadrics.heights(points, there[pair])
-    least = np.where(is_curved, np.inf, found.gaps[:, 0])
-    greatest = np.where(is_curved, -np.inf, found.gaps[:, 1])
-    np.minimum.at(least, pair, reduce(np.minimum, apart.T))
-    np.maximum.at(greatest, pair, reduce(np.maximum, apart.T))
-    return np.column_stack([least, greatest])
+    gaps = np.where(is_curved[:, None], [np.inf, -np.inf], found.gaps)
+    _widen(gaps, pair, apart)
+    return gaps
 
 
-@kernel("f8[:, :, ::1](f8[:, :, :], i8[:], i8[:], f8[:, :, :], f8[:, :, :])")
+@kernel("void(f8[:, ::1], i8[::1], f8[:, ::1])")
+def _widen(ranges: Floats, index: Ints, values: Floats) -> None:
+    """Make each of `ranges` (ranges, 2) take in the rows of `values` that have its `index`."""
+    for row, at in enumerate(index):
+        for column in range(values.shape[1]):
+            ranges[at, 0] = min(ranges[at, 0], values[row, column])
+            ranges[at, 1] = max(ranges[at, 1], values[row, column])
+
+
+@kernel("f8[:, :, ::1](f8[:, :, ::1], i8[::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1])")
 def _corners_and_centres(
     triangles: Floats, rows: Ints, facet: Ints, frames: Floats, corners: Floats
 ) -> Floats:

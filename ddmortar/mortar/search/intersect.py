@@ -17,6 +17,8 @@ from ddmortar.mortar.search.curved import clip_curved
 from ddmortar.mortar.search.flat import clip_flat, match_points
 from ddmortar.physics.selection import SLIVER
 
+_NOTHING = np.empty(0), np.empty((0, 2)), np.empty((0, 4, 2)), np.empty(0, np.int64)
+
 
 @dataclass(frozen=True)
 class Overlaps:
@@ -101,6 +103,8 @@ class Overlaps:
 
 def intersect(own: Facets, other: Facets, own_facet: Ints, other_facet: Ints) -> Overlaps:
     """Clip candidate pairs."""
+    if not len(own_facet):
+        return Overlaps(own, other, own_facet, other_facet, *_NOTHING)
     if not (own.has_curves or other.has_curves) or own.kinds[0] == SEGMENT:
         return _intersect_flat(own, other, own_facet, other_facet, np.empty((0, 4, 3)))
     return Overlaps(own, other, *clip_curved(own, other, own_facet, other_facet))

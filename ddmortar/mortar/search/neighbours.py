@@ -48,19 +48,27 @@ def share_extents(domain: Domain, settings: MortarSettings, skins: Mapping[int, 
         surface, boxes = domain.surfaces[subdomain], skin.facets.boxes
         slacks = SLACK * np.minimum(surface.sizes, surface.depths) + surface.sagittas
         margin = max(REACH * surface.sizes.max(), slacks.max()) + tolerance
-        box = [each.min() for each in boxes[:, 0].T], [each.max() for each in boxes[:, 1].T]
+        # NumPy is fastest along the longest axis.
+        extremes = boxes.reshape(-1, 6).T.copy()
+        box = extremes[:3].min(axis=1), extremes[3:].max(axis=1)
         own.append(
             (
                 subdomain,
                 box,
                 margin,
-                np.median(surface.depths[surface.sizes >= np.median(surface.sizes)]),
+                _median(surface.depths[surface.sizes >= _median(surface.sizes)]),
             )
         )
     _, boxes, margins, depths = zip(
         *sorted(domain.team.concatenate(own), key=lambda e: e[0]), strict=True
     )
     return Extents(np.array(boxes), np.array(margins), float(min(depths)))
+
+
+def _median(values: Floats) -> float:
+    """Without the fixed cost of `np.median`."""
+    ascending = np.sort(values)
+    return float(ascending[len(values) // 2] + ascending[(len(values) - 1) // 2]) / 2
 
 
 def near_facets(
@@ -71,7 +79,7 @@ def near_facets(
     for period in (NOT_PERIODIC, *range(len(settings.periodic))):
         for side in _candidates(domain, settings, np.array(list(skins), int), extents, period):
             box = extents.boxes[side.other] - settings.shift(side)
-            reach = extents.margins[list(side.pair[:2])].sum()
+            reach = extents.margins[side.own] + extents.margins[side.other]
             facets = skins[side.own].facets
             if len(chosen := _looking_at(facets.boxes, facets.normals, box, reach)):
                 near[side] = chosen
@@ -106,9 +114,12 @@ def exchange_facets(
     """Collective. Each side's `near` facets with its neighbour's, which are shifted onto them."""
     parcels = []
     for side, chosen in near.items():
-        sent, shift = skins[side.own].subset(chosen), settings.shift(side)
-        sent = sent.shifted(shift) if shift.any() else sent
-        parcels.append((domain.subdomains[side.other].home, (side.opposite, sent)))
+        sent, home = skins[side.own].subset(chosen), domain.subdomains[side.other].home
+        if side.pair.period != NOT_PERIODIC:
+            sent = sent.compacted().shifted(settings.shift(side))
+        elif home != domain.team.rank:
+            sent = sent.compacted()
+        parcels.append((home, (side.opposite, sent)))
     received = sorted(domain.team.deliver(parcels), key=lambda each: each[0])
     return {
         Side(part, side.end): (near[side], other)

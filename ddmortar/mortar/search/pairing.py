@@ -81,9 +81,10 @@ class Pairing:
         overlaps = [facing.overlaps for facing in self.tied[subdomain].values()]
         fitted = self.skins[subdomain]
         shares = 1 - sum((each.shares for each in overlaps), np.zeros(len(fitted.skin)))
-        is_faceting = shares < 0.5
-        on_curve = fitted.skin.nodes_of(is_faceting & fitted.bends)
-        is_faceting &= on_curve[fitted.skin.nodes].any(axis=1)
+        is_faceting = (shares < 0.5) & fitted.bends
+        if is_faceting.any():
+            on_curve = fitted.skin.nodes_of(is_faceting)
+            is_faceting = (shares < 0.5) & on_curve[fitted.skin.nodes].any(axis=1)
 
         def tied(facets: Bools, degree: int) -> list[Samples]:
             chosen = (each.only(facets[each.own_facet]) for each in overlaps)
@@ -207,7 +208,7 @@ def _real(settings: MortarSettings, facings: dict[Side, Facing]) -> Iterator[tup
     """
     solid = {side: each for side, each in facings.items() if each.overlaps.is_solid.any()}
     yield from solid.items()
-    if solid and not any(side.pair in settings.entries for side in facings):
+    if 0 < len(solid) < len(facings) and not any(side.pair in settings.entries for side in facings):
         is_tied = np.sum([each.overlaps.shares for each in solid.values()], axis=0) > 0.5
         for side, facing in facings.items():
             found = facing.overlaps.only(is_tied[facing.overlaps.own_facet])

@@ -1,5 +1,7 @@
 """Faces of one body that coincide: a crack, or two meshes that were merged only in part."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -20,7 +22,8 @@ def slit_candidates(skin: Skin, surface: Surface) -> Ints:
         return np.empty(0, int)
     corners, normals = surface.corners, surface.normals
     margins = surface.roundings + surface.sagittas
-    boxes = inflated(np.stack([corners.min(axis=1), corners.max(axis=1)], axis=1), margins)
+    extremes = [reduce(pick, corners.swapaxes(0, 1)) for pick in (np.minimum, np.maximum)]
+    boxes = inflated(np.stack(extremes, axis=1), margins)
     here, there = overlapping(boxes, boxes)
     is_facing = np.einsum("pi,pi->p", normals.take(here, 0), normals.take(there, 0)) < -FACING
     here, there = here[is_facing], there[is_facing]

@@ -17,8 +17,18 @@ _PINHOLE = 2  # times the doubt
 def roundings(own: FittedSkin, other: FittedSkin, found: Overlaps) -> Floats:
     """(pairs,): the gap that rounding explains."""
     here, there = own.root[found.own_facet], other.root[found.other_facet]
-    cell = np.minimum(own.cell_sizes[found.own_facet], other.cell_sizes[found.other_facet])
-    return np.minimum(own.roots.roundings[here] + other.roots.roundings[there], SLACK * cell)
+    mine, theirs = own.roots, other.roots
+    cell = np.minimum(mine.cell_sizes[here], theirs.cell_sizes[there])
+    return np.minimum(mine.roundings[here] + theirs.roundings[there], SLACK * cell)
+
+
+def lie_flush(own: FittedSkin, other: FittedSkin, found: Overlaps) -> bool:
+    """Whether both skins are flat, and all pairs are solid and lie on each other."""
+    mine, theirs = own.roots, other.roots
+    if not (len(found) and mine.are_all_flat and theirs.are_all_flat):
+        return False
+    least = min(mine.least_rounding, theirs.least_rounding)
+    return bool(np.abs(found.gaps).max() <= least and found.is_solid.all())
 
 
 def touches(own: FittedSkin, other: FittedSkin, found: Overlaps, gaps: Floats) -> Bools:
@@ -32,7 +42,7 @@ def touches(own: FittedSkin, other: FittedSkin, found: Overlaps, gaps: Floats) -
         tilts += found.other.normals[found.other_facet[thin]]
         narrower = np.minimum(own.roots.sizes[here[thin]], other.roots.sizes[there[thin]])
         is_flush[thin] = np.linalg.norm(tilts, axis=1) * narrower <= 20 * rounding[thin]
-    is_flush &= _is_unbent(own.roots)[here] & _is_unbent(other.roots)[there]
+    is_flush &= own.roots.is_unbent[here] & other.roots.is_unbent[there]
     is_curved = ~(own.roots.is_flat[here] & other.roots.is_flat[there]) & ~is_flush
     if is_curved.any():
         curved = found.only(is_curved)
@@ -40,11 +50,6 @@ def touches(own: FittedSkin, other: FittedSkin, found: Overlaps, gaps: Floats) -
             own, other, curved, gaps[is_curved], rounding[is_curved]
         )
     return is_flush
-
-
-def _is_unbent(roots: Roots) -> Bools:
-    """Whether no mid-side node lifts a facet off its corners' plane."""
-    return roots.misfits >= roots.sagittas
 
 
 def _share_a_surface(
@@ -55,15 +60,19 @@ def _share_a_surface(
     Across a clearance it never does, however far the facets cut into it.
     """
     here, there = own.root[found.own_facet], other.root[found.other_facet]
-    mine, theirs = own.roots[here], other.roots[there]
-    precision = rounding + _PRECISION * (mine.sagittas + theirs.sagittas)
-    doubts = [np.clip(each.misfits, *np.outer(_DOUBTS, each.sagittas)) for each in (mine, theirs)]
+    mine, theirs = own.roots, other.roots
+    faceting = _PRECISION * (mine.sagittas[here] + theirs.sagittas[there])
+    precision = rounding + faceting
+    doubts = [
+        np.clip(each.misfits[root], *np.outer(_DOUBTS, each.sagittas[root]))
+        for each, root in ((mine, here), (theirs, there))
+    ]
     ratios = widest(gaps) / (precision + doubts[0] + doubts[1])
     is_near = ratios <= 1
     is_near |= (ratios <= _PINHOLE) & majority(found, is_near)
     corners, on_any = zip(
-        _corners_on(here, mine, theirs, found.areas, rounding),
-        _corners_on(there, theirs, mine, found.areas, rounding),
+        _corners_on(mine, here, theirs, there, found.areas, rounding, faceting),
+        _corners_on(theirs, there, mine, here, found.areas, rounding, faceting),
         strict=True,
     )
     # A fillet lies close to the face that it leaves, but its next node does not lie on that.
@@ -83,23 +92,30 @@ def _share_a_surface(
     votes = found.areas * is_near * np.where(closes, ~leaves, -1)
     # Two curved stretches are judged as a whole, which leaves neither pinholes nor spots.
     _, stretch = np.unique(
-        mine.patches * (theirs.patches.max() + 1) + theirs.patches, return_inverse=True
+        mine.patches[here] * (theirs.patches.max() + 1) + theirs.patches[there], return_inverse=True
     )
     return is_near & ~leaves & (np.bincount(stretch, votes) > 0)[stretch]
 
 
 def _corners_on(
-    root: Ints, mine: Roots, theirs: Roots, areas: Floats, rounding: Floats
+    mine: Roots,
+    root: Ints,
+    theirs: Roots,
+    opposite: Ints,
+    areas: Floats,
+    rounding: Floats,
+    faceting: Floats,
 ) -> tuple[Floats, Floats]:
     """(pairs,): the share of the corners of each pair's `root` that lie on a surface opposite.
 
     First for the surfaces that are known exactly, or NaN if too few are; then for any fit.
     """
-    is_exact = theirs.quadrics.is_exact
-    allowed = rounding + _PRECISION * (theirs.sagittas + mine.sagittas) * ~theirs.is_flat
-    is_on = (np.abs(theirs.quadrics.heights(mine.corners)) <= allowed[:, None]).T
+    is_exact = theirs.quadrics.is_exact[opposite]
+    allowed = rounding + faceting * ~theirs.is_flat[opposite]
+    heights = theirs.quadrics.heights(mine.corners.take(root, axis=0), opposite)
+    is_on = np.abs(heights.T, order="C") <= allowed
     shares, on_any = (
-        np.mean([np.bincount(root, corner)[root] > 0 for corner in each], axis=0)
+        np.mean([np.bincount(root, corner) > 0 for corner in each], axis=0)[root]
         for each in (is_on & is_exact, is_on)
     )
     known = np.bincount(root, areas * is_exact)[root] / np.bincount(root, areas)[root]

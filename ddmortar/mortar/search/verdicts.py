@@ -19,7 +19,7 @@ from ddmortar.mortar.search.gaps import (
 from ddmortar.mortar.search.intersect import Overlaps
 from ddmortar.mortar.search.narrowing import belonging
 from ddmortar.mortar.search.shadows import unshadowed
-from ddmortar.mortar.search.touching import roundings, touches
+from ddmortar.mortar.search.touching import lie_flush, roundings, touches
 
 _SAME_DISTANCE = 0.01  # of the sagittas: fitted surfaces that are nearer together are one
 
@@ -33,6 +33,7 @@ class Verdict:
         touches: or lies within the case's tolerance.
         penetrates: by more than rounding, and by little for the cells.
         is_close: either of these, or open by as little.
+        is_flush: whether all pairs plainly touch, so that nothing can lie between.
     """
 
     other: FittedSkin
@@ -41,6 +42,7 @@ class Verdict:
     touches: Bools
     penetrates: Bools
     is_close: Bools
+    is_flush: bool = False
 
     def widest_loose_gap(self) -> float:
         return float(np.abs(self.gaps[self.is_close & self.overlaps.is_solid]).max())
@@ -75,6 +77,9 @@ def _verdict(
     margins = own.slacks + (tolerance or 0.0), other.slacks
     found = facing_overlaps(own, other, facets, margins, FACING)
     found = belonging(settings, pair, own, other, found)
+    if tolerance is None and lie_flush(own, other, found):
+        touching = np.ones(len(found), bool)
+        return Verdict(other, found, found.gaps, touching, ~touching, touching, is_flush=True)
     gaps = surface_gaps(own, other, found)
     # The far faces of two thin curved shells face each other through both.
     is_inside = -gaps[:, 1] < (own.depths[found.own_facet] + other.depths[found.other_facet]) / 2
@@ -108,6 +113,9 @@ def _overlaps(own: FittedSkin, other: FittedSkin, found: Overlaps, gaps: Floats)
 
 def _nearest(own: FittedSkin, verdicts: dict[Side, Verdict]) -> Iterator[tuple[Side, Verdict]]:
     every, margins = list(verdicts.values()), []
+    if all(each.is_flush or not len(each.overlaps) for each in every):
+        yield from verdicts.items()
+        return
     for each in every:
         found = each.overlaps
         bends = own.sagittas[found.own_facet] + each.other.sagittas[found.other_facet]

@@ -41,7 +41,7 @@ class Dual(MultiplierSpace):
         terms: Any = rows, places, np.ones(len(places))
         facet, shapes = np.arange(kept.size) // width, local.reshape(-1, width)
         # At order 1 they often sum to 1 already.
-        if skin.order > 1 or np.abs(np.einsum("fij->fj", local) - skin.is_node).max() >= _EXACT:
+        if skin.order > 1 or np.abs(np.einsum("fij->fj", local) - skin.is_node).max() > _EXACT:
             by_row = places[rows.argsort(kind="stable")]
             more, on_facet, lost = _corrections(face, carriers, by_row, local, weights)
             terms = tuple(map(np.append, terms, more))
@@ -68,7 +68,7 @@ def _corrections(
     values = polynomials(face, np.arange(count)[:, None], skin.nodes) * skin.is_node[..., None]
     divisors = np.where(carriers[skin.nodes] & skin.is_node, weights, np.inf)[..., None]
     on_facets = values - local.swapaxes(1, 2) @ (face.masses @ values / divisors)
-    facet, function = np.nonzero(np.abs(on_facets).max(axis=1) > _EXACT)
+    facet, function = np.nonzero(np.einsum("fnk,fnk->fk", on_facets, on_facets) > _EXACT**2)
 
     # Around a node, the facets' coefficients differ from the common one.
     moments = face.masses.reshape(-1, width).take(places, axis=0) / totals
@@ -78,7 +78,7 @@ def _corrections(
     parts = read(face, gauges._replace(pointers=width * np.arange(len(places) + 1)), best)
     at_nodes = parts * (totals / own_weights[:, None])
     at_nodes -= np.add.reduceat(parts, starts[:-1]).take(row, axis=0)
-    differs = np.flatnonzero((np.abs(at_nodes) > _EXACT).any(axis=1))
+    differs = np.flatnonzero(np.einsum("pk,pk->p", at_nodes, at_nodes) > _EXACT**2)
 
     wanted = np.concatenate([np.eye(values.shape[2])[function], at_nodes[differs]])
     rows, items, factors = shares(face, carriers, gauges, np.append(facet, best[differs]), wanted)
@@ -125,13 +125,11 @@ def _sum_shapes(
 def _on_facets(face: Face, kept: Bools) -> tuple[Floats, Floats]:
     """The (facets, nodes, nodes) coefficients of each node's piece, and its integral with phi."""
     skin = face.skin
-    kinds, whole = skin.facets.kinds, face.shares > _WHOLE
+    kinds = skin.facets.kinds
     factors = _weight_factors(skin.facets.cells, skin.order, skin.facets.largest_kind)
-    active = np.where(whole[:, None], skin.is_node, kept)
-    may_be_classic = whole & ((kinds != TRIANGLE) | (skin.order == 1))
-    local, weights = _weighted_inverses(face.masses, active, whole, may_be_classic, kinds, factors)
-
-    changed = np.flatnonzero(whole & ((kept != skin.is_node) @ np.ones(kept.shape[1], bool)))
+    local, weights, changed = _weighted_inverses(
+        face.masses, skin.is_node, kept, face.shares, kinds, factors, skin.order
+    )
     if len(changed):
         patterns = np.column_stack([kinds[changed], kept[changed]]).astype(np.uint8)
         keys = patterns.view(f"V{patterns.shape[1]}").ravel().tolist()
@@ -142,28 +140,41 @@ def _on_facets(face: Face, kept: Bools) -> tuple[Floats, Floats]:
 
 
 @kernel(
-    "Tuple((f8[:, :, ::1], f8[:, ::1]))(f8[:, :, :], b1[:, :], b1[:], b1[:], i8[:], f8[:, ::1])"
+    "Tuple((f8[:, :, ::1], f8[:, ::1], i8[::1]))"
+    "(f8[:, :, :], b1[:, ::1], b1[:, ::1], f8[::1], i8[::1], f8[:, ::1], i8)"
 )
 def _weighted_inverses(
-    masses: Floats, active: Bools, whole: Bools, may_be_classic: Bools, kinds: Ints, factors: Floats
-) -> tuple[Floats, Floats]:
-    """Each facet's D M^-1 among its `active` nodes, and D, by Gauss and Jordan's elimination."""
-    count, width = active.shape
+    masses: Floats,
+    is_node: Bools,
+    kept: Bools,
+    shares: Floats,
+    kinds: Ints,
+    factors: Floats,
+    order: int,
+) -> tuple[Floats, Floats, Ints]:
+    """Each facet's D M^-1 and D, by Gauss and Jordan's elimination.
+
+    They are for the `kept` nodes, but on a whole facet for all. Also gives the facets where that
+    makes a difference.
+    """
+    count, width = kept.shape
     local, weights = np.zeros((count, width, width)), np.zeros((count, width))
     nodes, sums = np.empty(width, np.uint64), np.empty(width)
-    inverse = np.empty((width, width))
+    inverse, changed, changes = np.empty((width, width)), np.empty(count, np.int64), 0
     for f in range(count):
-        size = 0
+        is_whole, size, spare = shares[f] > _WHOLE, 0, False
         for node in range(width):
-            nodes[size] = node
-            size += active[f, node]
+            nodes[size], is_active = node, is_node[f, node] if is_whole else kept[f, node]
+            size, spare = size + is_active, spare | (is_active != kept[f, node])
+        changed[changes] = f
+        changes += spare
         for i in range(size):
             sums[i] = 0.0
             for j in range(size):
                 inverse[i, j] = masses[f, nodes[i], nodes[j]]
                 sums[i] += inverse[i, j]
             # On a sliver the functions are dependent to round-off; this keeps the inverse finite.
-            inverse[i, i] += 0.0 if whole[f] else 1e-13 * inverse[i, i] + 1e-300
+            inverse[i, i] += 0.0 if is_whole else 1e-13 * inverse[i, i] + 1e-300
         for k in range(size):
             reciprocal, inverse[k, k] = 1 / inverse[k, k], 1.0
             for j in range(size):
@@ -176,7 +187,7 @@ def _weighted_inverses(
 
         # The papers' weights where they are positive; else ones that keep each piece about as
         # large as its node's function.
-        is_classic = may_be_classic[f]
+        is_classic = is_whole and (kinds[f] != TRIANGLE or order == 1)
         for i in range(size):
             weights[f, nodes[i]] = factors[kinds[f], nodes[i]] / inverse[i, i]
             is_classic &= sums[i] > 0.2 * weights[f, nodes[i]]
@@ -185,7 +196,7 @@ def _weighted_inverses(
                 weights[f, nodes[i]] = sums[i]
             for j in range(size):
                 local[f, nodes[i], nodes[j]] = weights[f, nodes[i]] * inverse[i, j]
-    return local, weights
+    return local, weights, changed[:changes]
 
 
 @cache

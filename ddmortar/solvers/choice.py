@@ -22,7 +22,9 @@ _SAMPLES = 4000  # cells of all blocks, whose stretch is measured
 _THIN = 1.5  # cells through a part
 _FLAT, _MANY_FLAT = 4.5, 0.25  # a cell's width over its height, and the share of such cells
 _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a local ordering
-_THIN_ITERATIONS = 200  # multigrid takes about this many on thin parts, or far more
+# Multigrid's cost on thin parts in iterations, fitted to the benchmark's board and girder: its
+# set-up, and for each unit of flatness that of layers in a stack and that of free plates.
+_SET_UP, _STACKED, _FREE = 30, 10, 25
 _BOTTOM_SHARE = 0.75  # of the iterations' time, that a factorised bottom level saves
 _TUNING = ("ksp_max", "ksp_type", "pc_", "mg_", "fieldsplit_")
 
@@ -132,16 +134,19 @@ def _pays(bottom: Costs, costs: Costs, iterations: float) -> bool:
 
 
 def _is_thin(system: System, layout: Layout, costs: Costs) -> bool:
-    """Collective. Whether an elastic solid has flat cells in thin parts, and factorises cheaply."""
-    is_cheap = costs.factorisation < _THIN_ITERATIONS * costs.iteration
-    if not (costs.components == 3 and costs.layers < _THIN and is_cheap):
+    """Collective. Whether an elastic solid has such flat cells that a factorisation wins."""
+    if not (costs.components == 3 and costs.layers < _THIN):
         return False
-    mesh, flat = system.space.nodes.mesh, 0.0
+    mesh, sums = system.space.nodes.mesh, np.zeros(2)
     for block in mesh.blocks:
         corners = mesh.points[block.vertices[:: 1 + len(block) // 100]]
         extents = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
-        flat += len(block) * float(np.mean(extents[:, 0] > _FLAT * extents[:, -1]))
-    return bool(layout.team.sum(flat) > _MANY_FLAT * layout.team.sum(mesh.cell_count))
+        ratios = extents[:, 0] / extents[:, -1]
+        # The median leaves out slivers, which the smoother deals with.
+        sums += len(block) * np.array([np.mean(ratios > _FLAT), np.median(ratios)])
+    share, flatness = layout.team.sum(sums) / layout.team.sum(mesh.cell_count)
+    iterations = _SET_UP + flatness * max(_STACKED, _FREE * costs.free_surface / costs.surface)
+    return bool(share > _MANY_FLAT and costs.factorisation < iterations * costs.iteration)
 
 
 def _is_faster_without_matrix(system: System, layout: Layout) -> bool:

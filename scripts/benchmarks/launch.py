@@ -97,7 +97,7 @@ def timed(
         raise OutOfTimeError(f"stopped after {time_limit:.0f} s")
     if process.returncode:
         raise RunFailedError(f"{' '.join(words)}: status {process.returncode}\n{output[-3000:]}")
-    return Finished(seconds, output, usage.ru_maxrss / 1024)
+    return Finished(seconds, output, usage.ru_maxrss * 1024e-6)
 
 
 def run_ours(

@@ -178,7 +178,7 @@ int main(int argc, char **argv) {
   const auto unknowns = finest.space.GlobalTrueVSize();
   rusage usage;
   getrusage(RUSAGE_SELF, &usage);
-  const double memory = largest(usage.ru_maxrss / 1024.0);
+  const double memory = largest(usage.ru_maxrss * 1024e-6);
   if (Mpi::Root()) {
     std::ofstream(argv[1]) << std::scientific << "{\"assembly\": " << assembled - start
                            << ", \"solve\": " << solved - assembled

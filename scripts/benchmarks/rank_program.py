@@ -27,7 +27,7 @@ def stopwatch(timings: dict[str, float], stage: str) -> Iterator[None]:
 def answer_with(program: Callable[..., dict[str, Any]]) -> None:
     """Call the program with the request, and write its result and peak memory. Collective."""
     result = program(**json.loads(sys.argv[1]))
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-6
     result["memory_mb"] = WORLD.allreduce(peak_mb, MPI.MAX)
     if WORLD.rank == 0:
         Path(sys.argv[2]).write_text(json.dumps(result))

@@ -3,7 +3,7 @@
 A PETSc matrix pays for every row of the volume, and these have entries in very few.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ddmortar.arrays import Bools, Floats, Ints, offsets
-from ddmortar.parallel.addresses import address, rank_of
+from ddmortar.parallel.addresses import address, groups, rank_of
 from ddmortar.parallel.compiled import kernel
 from ddmortar.parallel.team import Team
 
@@ -46,6 +46,11 @@ class Sparse:
     def transposed(self) -> "Sparse":
         return Sparse(self.columns, self.rows, self.entries.T.tocsr())
 
+    def arrays(self) -> tuple[Ints, Ints, Floats]:
+        """The pointers, indices and values of `entries`, as kernels take them."""
+        own, plain = self.entries, np.ascontiguousarray
+        return plain(own.indptr, np.int32), plain(own.indices, np.int32), plain(own.data, float)
+
     def scaled(self, factors: Any) -> "Sparse":
         """Each row times its factor, or all times one."""
         entries = self.entries.copy()
@@ -55,6 +60,18 @@ class Sparse:
     def with_rows(self, chosen: Bools | Ints | slice) -> "Sparse":
         """Those rows, and the columns that they use."""
         return Sparse(self.rows[chosen], self.columns, self.entries[chosen]).compacted()
+
+    def with_columns(self, chosen: Bools) -> "Sparse":
+        """Those columns, and all rows."""
+        places = np.where(chosen, np.cumsum(chosen, dtype=np.int32) - 1, -1)
+        shape = len(self.rows), np.count_nonzero(chosen)
+        entries = sparse.csr_matrix(_in_columns(*self.arrays(), places), shape)
+        return Sparse(self.rows, self.columns[chosen], entries)
+
+    def among(self, rows: Ints) -> "Sparse":
+        """The rows that have one of these ascending addresses."""
+        own = np.intersect1d(self.rows, rows, True, return_indices=True)[1]
+        return self if len(own) == len(self.rows) else self.with_rows(own)
 
     def compacted(self) -> "Sparse":
         """Without the unused columns. The values are shared."""
@@ -92,9 +109,7 @@ def add(terms: Iterable[Sparse]) -> Sparse:
     indices, data = np.empty(pointers[-1], np.int32), np.empty(pointers[-1])
     ends = pointers[:-1].copy()
     for term, to_row, to_column in zip(terms, row_places, column_places, strict=True):
-        own = term.entries
-        arrays = map(np.ascontiguousarray, (own.indptr, own.indices, own.data), ("i4", "i4", "f8"))
-        _append_rows(*arrays, to_row, to_column, ends, indices, data)
+        _append_rows(*term.arrays(), to_row, to_column, ends, indices, data)
     _sum_repeats(pointers, indices, data, len(columns))
     summed = data[: pointers[-1]], indices[: pointers[-1]], pointers
     return Sparse(rows, columns, sparse.csr_matrix(summed, (len(rows), len(columns))))
@@ -116,14 +131,31 @@ def add_at_row_owners(team: Team, terms: Sequence[Sparse]) -> Sparse:
 
 def inner(left: Sparse, right: Sparse) -> Sparse:
     """left' right, for two matrices that are at their row owners."""
-    _, in_left, in_right = np.intersect1d(left.rows, right.rows, True, return_indices=True)
-    product = left.entries[in_left].T.tocsr() @ right.entries[in_right]
-    return Sparse(left.columns, right.columns, product)
+    return _product(left.transposed, right.among(left.rows))
 
 
 def multiply(team: Team, left: Sparse, right: Sparse) -> Sparse:
     """Collective. left times right, where `right` is at its row owners."""
-    return inner(left.transposed.at_row_owners(team), right)
+    return multiply_by_rows(team, left, right.among)
+
+
+def multiply_by_rows(team: Team, left: Sparse, rows_of: Callable[[Ints], Sparse]) -> Sparse:
+    """Collective. left times the matrix of which each rank gives the rows that it is asked for.
+
+    Only those rows travel, so the product's rows are where those of `left` are.
+    """
+    wanted = {rank: left.columns[at] for rank, at in groups(rank_of(left.columns))}
+    parts = team.deliver((rank, rows_of(rows)) for rank, rows in team.exchange(wanted).items())
+    return _product(left, parts[0] if len(parts) == 1 else add(parts))
+
+
+def _product(left: Sparse, right: Sparse) -> Sparse:
+    """The rows of `right` are among the columns of `left`."""
+    lengths, own = np.zeros(len(left.columns), np.int64), right.entries
+    lengths[np.searchsorted(left.columns, right.rows)] = np.diff(own.indptr)
+    shape = len(left.columns), len(right.columns)
+    padded = sparse.csr_matrix((own.data, own.indices, offsets(lengths)), shape)
+    return Sparse(left.rows, right.columns, left.entries @ padded)
 
 
 def _union(lists: list[Ints]) -> tuple[Ints, list[Ints]]:
@@ -152,6 +184,24 @@ def _renumbered(indices: Ints, count: int) -> tuple[Ints, Ints]:
     places = np.empty(count, np.int32)
     places[used] = np.arange(len(used))
     return used, places.take(indices)
+
+
+@kernel("Tuple((f8[::1], i4[::1], i4[::1]))(i4[::1], i4[::1], f8[::1], i4[::1])")
+def _in_columns(
+    pointers: Ints, indices: Ints, data: Floats, places: Ints
+) -> tuple[Floats, Ints, Ints]:
+    """The CSR arrays of the entries whose column has a place that is not negative."""
+    count = 1  # a dropped entry is written too, and then overwritten
+    for at in range(np.uint64(pointers[-1])):
+        count += places[np.uint32(indices[at])] >= 0
+    values, columns, ends = np.empty(count), np.empty(count, np.int32), np.zeros_like(pointers)
+    kept = np.uint64(0)
+    for row in range(len(pointers) - 1):
+        for at in range(np.uint64(pointers[row]), np.uint64(pointers[row + 1])):
+            values[kept], columns[kept] = data[at], places[np.uint32(indices[at])]
+            kept += np.uint64(columns[kept] >= 0)
+        ends[row + 1] = kept
+    return values[:-1], columns[:-1], ends
 
 
 @kernel("void(i4[::1], i4[::1], f8[::1], i8[::1], i8[::1], i8[::1], i4[::1], f8[::1])")

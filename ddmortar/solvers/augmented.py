@@ -60,10 +60,7 @@ class Augmented:
         self.operator = Operator(layout, volume, extra, rules, elimination)
         self.reduction = Reduction(self.operator)
         self._conditions = self.rows.matrix(layout, conditions)
-        scaled = conditions.scaled(self.scales)
-        self.free_conditions = Sparse(
-            scaled.rows, scaled.columns[softness > 0], scaled.entries[:, softness > 0]
-        )
+        self.free_conditions = conditions.scaled(self.scales).with_columns(softness > 0)
         self._by_row, self._by_column = self.rows.vector(), layout.vector()
 
     def right_sides(self, data: Data) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from ddmortar.arrays import Floats
 from ddmortar.mortar.coupling.constraints import Constraints
 from ddmortar.parallel.addresses import address, collect, index_of
 from ddmortar.parallel.petsc import Layout
+from ddmortar.parallel.products import Product
 from ddmortar.parallel.sparse import Sparse
 from ddmortar.solvers.rules import LONGEST_CHAIN, Rules, pivot_entries
 from ddmortar.solvers.system import System
@@ -37,14 +38,11 @@ class Elimination:
         self.has_pivots = constraints is not None
         self._count = len(system.constraints.pivots)
         if constraints is not None:
-            rows = Layout(layout.workspace, self._count)
-            pivots = Sparse.pairs(address(team.rank, np.arange(rows.size)), constraints.pivots, 1.0)
-            self._conditions = rows.matrix(layout, constraints.matrix)
-            self._pivots, self._defect = rows.matrix(layout, pivots), rows.vector()
+            rows, pivots = address(team.rank, np.arange(self._count)), constraints.pivots
+            self._conditions = Product(layout, constraints.matrix)
+            self._pivots = Product(layout, Sparse.pairs(rows, pivots, 1.0))
             self._solve = _pivot_solver(constraints)
-            is_dependent |= (
-                collect(team, layout.size, [(constraints.pivots, np.ones(rows.size))]) > 0
-            )
+            is_dependent |= collect(team, layout.size, [(pivots, np.ones(len(rows)))]) > 0
             self._count_sweeps(layout)
         self.dependent = np.flatnonzero(is_dependent)
 
@@ -67,26 +65,25 @@ class Elimination:
             self._to_copies.multTranspose(residual, self._spare)
             residual.axpy(1, self._spare)
             residual.array[self._copies] = 0
-        multipliers = np.zeros(self._count)
+        multipliers, defect = np.zeros(self._count), np.zeros(self._count)
         for _ in range(self._sweeps):
-            self._pivots.mult(residual, self._defect)
-            change = self._solve(self._defect.array_r, "T")
+            self._pivots.multiply(residual, defect)
+            change = self._solve(defect, "T")
             multipliers += change
-            self._defect.array[:] = -change
-            self._conditions.multTransposeAdd(self._defect, residual, residual)
+            self._conditions.add_transposed(-change, residual)
         return multipliers
 
-    def _sweep(self, vector: Any, gaps: Floats | float) -> None:
-        self._conditions.mult(vector, self._defect)
-        self._defect.array[:] = self._solve(gaps - self._defect.array_r, "N")
-        self._pivots.multTransposeAdd(self._defect, vector, vector)
+    def _sweep(self, vector: Any, gaps: Floats | float) -> Floats:
+        """Returns what it has added at the pivots."""
+        self._conditions.multiply(vector, reached := np.zeros(self._count))
+        self._pivots.add_transposed(change := self._solve(gaps - reached, "N"), vector)
+        return change
 
     def _count_sweeps(self, layout: Layout) -> None:
         """One sweep settles each link of a chain, in which a pivot is another row's source."""
         vector = layout.vector(np.random.default_rng(layout.team.rank).random(layout.size))
         while self.settles:
-            self._sweep(vector, 0.0)
-            if not layout.team.any(not (np.abs(self._defect.array_r) < 1e-12).all()):
+            if not layout.team.any(not (np.abs(self._sweep(vector, 0.0)) < 1e-12).all()):
                 break
             self._sweeps += 1
             self.settles = self._sweeps < LONGEST_CHAIN // 2
@@ -98,21 +95,19 @@ class Substitution:
 
     def __init__(self, layout: Layout, rules: Rules) -> None:
         """Collective."""
-        self.dependent, matrix = np.flatnonzero(rules.dependent), rules.matrix
-        rows = Layout(layout.workspace, len(self.dependent))
-        places = address(layout.team.rank, np.searchsorted(self.dependent, index_of(matrix.rows)))
-        self._matrix = rows.matrix(layout, Sparse(places, matrix.columns, matrix.entries))
-        self._values = rows.vector()
+        self.dependent, self._rules = np.flatnonzero(rules.dependent), Product(layout, rules.matrix)
+        is_zero = rules.dependent.copy()
+        is_zero[index_of(rules.matrix.rows)] = False
+        self._zeros = np.flatnonzero(is_zero)
 
     def complete(self, vector: Any) -> None:
         """Collective. T vector, in place."""
-        self._matrix.mult(vector, self._values)
-        vector.array[self.dependent] = self._values.array_r
+        self._rules.multiply(vector, vector.array)
+        vector.array[self._zeros] = 0
 
     def fold(self, residual: Any) -> None:
         """Collective. T' residual, in place, but for the dependent values."""
-        self._values.array[:] = residual.array_r.take(self.dependent)
-        self._matrix.multTransposeAdd(self._values, residual, residual)
+        self._rules.add_transposed(residual.array, residual)
 
 
 def _pivot_solver(constraints: Constraints) -> Callable[[Floats, str], Floats]:
@@ -120,5 +115,5 @@ def _pivot_solver(constraints: Constraints) -> Callable[[Floats, str], Floats]:
     if not constraints.is_diagonal and len(constraints.pivots):
         columns = np.searchsorted(constraints.matrix.columns, constraints.pivots)
         return splu(constraints.matrix.entries[:, columns].tocsc()).solve
-    diagonal, _ = pivot_entries(constraints)
+    diagonal = pivot_entries(constraints)
     return lambda values, _: values / diagonal

@@ -12,11 +12,11 @@ import numpy as np
 from ddmortar.arrays import Floats
 from ddmortar.parallel.addresses import address
 from ddmortar.parallel.petsc import Layout, PETSc
-from ddmortar.parallel.sparse import Sparse, add, multiply
+from ddmortar.parallel.sparse import Sparse, add
 from ddmortar.solvers.augmented import Augmented
 from ddmortar.solvers.operators import Operator
 from ddmortar.solvers.preconditioners import direct_options
-from ddmortar.solvers.rules import transform
+from ddmortar.solvers.rules import times_transform
 
 _SHIFT = 1e-8  # the root of round-off: the shift's error is then that of its small pivots
 _NO_PIVOTING = {"redundant_pc_factor_zeropivot": 0}
@@ -36,8 +36,7 @@ class Indefinite:
     def __init__(self, operator: Operator, augmented: Augmented | None, pressure: Border) -> None:
         """Collective. With `augmented`, the operator has not eliminated the mortar conditions."""
         layout, workspace = operator.layout, operator.layout.workspace
-        completion = transform(layout.team, operator.rules, np.arange(layout.size))
-        reduced = multiply(layout.team, pressure.coupling, completion)
+        reduced = times_transform(layout.team, pressure.coupling, operator.rules)
         borders = [Border(pressure.rows, reduced, pressure.compliance, pressure.schur)]
         if augmented is not None:
             ties = Border(augmented.rows, augmented.free_conditions, add([]), augmented.schur)

@@ -36,9 +36,8 @@ def spliced_matrix(rows: Layout, columns: Layout, core: Csr, extra: Sparse) -> A
     team = rows.team
     is_far = rank_of(extra.columns) != team.rank
     extra.entries.sort_indices()
-    far = rows.csr_arrays(
-        extra.rows, extra.entries[:, is_far], columns.numbers(extra.columns[is_far])
-    )
+    outside = extra.with_columns(is_far)
+    far = rows.csr_arrays(extra.rows, outside.entries, columns.numbers(outside.columns))
     own_columns = np.where(is_far, -1, index_of(extra.columns)).astype(np.int32)
     own = rows.csr_arrays(extra.rows, extra.entries, own_columns)
     added = own[0].astype(np.int32), own[1], own[2]

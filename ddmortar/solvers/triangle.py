@@ -21,8 +21,7 @@ class Mirrored:
 
     def __init__(self, layout: Layout, near: Csr, changes: Sparse) -> None:
         """Collective. `near` has this rank's columns, and `changes` holds the other ranks' too."""
-        is_far = rank_of(changes.columns) != layout.team.rank
-        far = Sparse(changes.rows, changes.columns[is_far], changes.entries[:, is_far])
+        far = changes.with_columns(rank_of(changes.columns) != layout.team.rank)
         self._near, self._far = near, layout.matrix(layout, far)
 
     def mult(self, _: Any, vector: Any, result: Any) -> None:
@@ -46,25 +45,12 @@ def sorted_inner(left: Sparse, right: Sparse, is_upper: bool = False) -> Sparse:
 
     Its rows come sorted, in one pass. Where they are long, that beats `inner` and a sort.
     """
-    _, in_left, in_right = np.intersect1d(left.rows, right.rows, True, return_indices=True)
-    is_whole = len(in_right) == len(right.rows)
-    factors = [
-        left.entries[in_left].T.tocsr(),
-        right.entries if is_whole else right.entries[in_right],
-    ]
-    factors[1].sort_indices()
-    arrays = [
-        np.ascontiguousarray(array, kind)
-        for each in factors
-        for array, kind in zip(
-            (each.indptr, each.indices, each.data), ("i4", "i4", "f8"), strict=True
-        )
-    ]
-    shape = len(left.columns), len(right.columns)
-    firsts, counts = (
-        is_upper * np.searchsorted(right.columns, left.columns),
-        np.zeros(shape[0], np.int64),
-    )
+    factors = left.among(right.rows).transposed, right.among(left.rows)
+    factors[1].entries.sort_indices()
+    arrays = [array for each in factors for array in each.arrays()]
+    rows, columns = factors[0].rows, factors[1].columns
+    shape = len(rows), len(columns)
+    firsts, counts = is_upper * np.searchsorted(columns, rows), np.zeros(len(rows), np.int64)
     row, all_indices, all_data = 0, [np.empty(0, np.int32)], [np.empty(0)]
     while row < shape[0]:
         indices, data = np.empty(_PAGE + shape[1], np.int32), np.empty(_PAGE + shape[1])
@@ -72,7 +58,7 @@ def sorted_inner(left: Sparse, right: Sparse, is_upper: bool = False) -> Sparse:
         all_indices.append(indices[:count])
         all_data.append(data[:count])
     product = np.concatenate(all_data), np.concatenate(all_indices), offsets(counts)
-    return Sparse(left.columns, right.columns, sparse.csr_matrix(product, shape))
+    return Sparse(rows, columns, sparse.csr_matrix(product, shape))
 
 
 @unreordered

@@ -11,7 +11,7 @@ from ddmortar.mesh.mesh import Mesh
 from ddmortar.mesh.nodes import Nodes, number_nodes
 from ddmortar.parallel.addresses import address, dof_addresses, index_of
 from ddmortar.parallel.petsc import Layout, PETSc
-from ddmortar.parallel.sparse import Sparse, add, inner, multiply
+from ddmortar.parallel.sparse import Sparse, add, inner
 from ddmortar.solvers.multigrid.transfer import (
     NEGLIGIBLE,
     coarse_rules,
@@ -20,7 +20,7 @@ from ddmortar.solvers.multigrid.transfer import (
     prolongation_matrix,
 )
 from ddmortar.solvers.operators import Operator, condense
-from ddmortar.solvers.rules import Rules, transform
+from ddmortar.solvers.rules import Rules, times_transform
 from ddmortar.solvers.system import System
 
 _SMALL_ENOUGH = 2000  # unknowns; a factorisation beats more levels
@@ -79,7 +79,7 @@ def _assembled(
     dependent = address(team.rank, np.flatnonzero(fine.rules.dependent[: system.space.size]))
     spikes = add([fine.rules.matrix, Sparse.pairs(dependent, dependent, -1.0)])
     spikes = interpolated(layout, spikes, interpolation)
-    spikes = multiply(team, spikes, transform(team, rules, np.arange(coarse.size)))
+    spikes = times_transform(team, spikes, rules)
     spikes = spikes.at_row_owners(team).without_small(NEGLIGIBLE)
     energy = inner(spikes, spikes.scaled(_SPIKE * fine.diagonal[index_of(spikes.rows)]))
 

@@ -15,7 +15,7 @@ from ddmortar.fem.pattern import Csr, with_room
 from ddmortar.mesh.nodes import Nodes
 from ddmortar.parallel.addresses import address, index_of
 from ddmortar.parallel.petsc import Layout
-from ddmortar.parallel.sparse import Sparse, add_at_row_owners, inner, multiply
+from ddmortar.parallel.sparse import Sparse, add_at_row_owners, multiply, multiply_by_rows
 from ddmortar.solvers.rules import Rules, resolve
 from ddmortar.solvers.splice import spliced_matrix, take_rim
 
@@ -34,10 +34,10 @@ def interpolation_matrix(nodes: Nodes, components: int, rows: int) -> Any:
 def interpolated(layout: Layout, matrix: Sparse, interpolation: Any) -> Sparse:
     """Collective. `matrix` times every rank's interpolation."""
     team = layout.team
-    by_column = matrix.transposed.at_row_owners(team)
     columns = address(team.rank, np.arange(interpolation.shape[1]))
-    needed = Sparse(by_column.rows, columns, interpolation[index_of(by_column.rows)])
-    return inner(by_column, needed.compacted())
+    return multiply_by_rows(
+        team, matrix, lambda rows: Sparse(rows, columns, interpolation[index_of(rows)]).compacted()
+    )
 
 
 def coarse_rules(layout: Layout, fine: Rules, interpolation: Any, same_place: Ints) -> Rules:

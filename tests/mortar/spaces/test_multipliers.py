@@ -207,5 +207,5 @@ def test_non_mortar_values_of_quadratic_tets_are_moderate_means(seed):
     subdomains = [{"mesh": grid_mesh(lines, "tet", shake=rng)} for lines in grids]
     case = {"problem": {"order": 2}, "subdomain": subdomains, "boundary": [{"value": 0}]}
     constraints = coupling_of(case).constraints
-    pivots, _ = pivot_entries(constraints)
+    pivots = pivot_entries(constraints)
     assert (abs(constraints.matrix.entries).sum(axis=1).A1 / np.abs(pivots)).max() < 9

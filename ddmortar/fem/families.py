@@ -36,6 +36,12 @@ class Families:
     def add_product(self, values: Floats, result: Floats) -> None:
         _add_product(self.nodes, self.upper, values, result)
 
+    def children(self) -> tuple[Ints, Floats]:
+        """Their nodes (cells, 8), and `upper` (6, cells) times the weight of a point."""
+        corners = np.arange(27).reshape(3, 3, 3)[:2, :2, :2].ravel()
+        cells = self.nodes[:, corners[:, None] + corners].reshape(-1, 8)
+        return cells, self.upper.repeat(8, axis=0).T / 8
+
 
 def families_of(cells: Ints, children: Ints, upper: Floats) -> Families | None:
     """If each eight of `cells` (cells, 8) are a family, in whose grid they come as `children` (8,).

@@ -132,7 +132,26 @@ def integrands(mesh: Mesh, block: Block, law: Law, degree: int) -> Iterator[Inte
 
 
 def aspect_ratios(mesh: Mesh, block: Block, law: Law, samples: int) -> Floats:
-    """How stretched some cells are, in the metric of a scalar law."""
+    """(2, about `samples`): how stretched some cells are, in the metric of a scalar law.
+
+    The second row is for their edges scaled to one length, which leaves the skew.
+    """
+    tensors = np.concatenate([each.tensor[0, 0].T for each in _sampled(mesh, block, law, samples)])
+    scales = np.sqrt(np.einsum("cii->ci", tensors))
+    return np.sqrt(np.linalg.cond([tensors, tensors / (scales[:, None] * scales[..., None])]))
+
+
+def largest_contrast(mesh: Mesh, block: Block, law: Law, samples: int) -> float:
+    """The largest factor by which a scalar law's tensor varies inside one of some cells."""
+    largest = 1.0
+    for each in () if law.is_uniform else _sampled(mesh, block, law, samples, 3):
+        sizes = np.trace(each.tensor[0, 0]).reshape(len(each.rule), -1)
+        largest = max(largest, (sizes.max(axis=0) / sizes.min(axis=0)).max())
+    return largest
+
+
+def _sampled(
+    mesh: Mesh, block: Block, law: Law, samples: int, degree: int = 0
+) -> Iterator[Integrand]:
     some = block.subset(np.arange(0, len(block), max(1, len(block) // samples)))
-    tensors = [each.tensor[0, 0] for each in integrands(mesh, some, law, 0)]
-    return np.sqrt(np.linalg.cond(np.concatenate(tensors, axis=2).T))
+    return integrands(mesh, some, law, degree)

@@ -9,6 +9,7 @@ from ddmortar.arrays import Floats, Ints
 from ddmortar.fem import lanes, tricubic, trilinear
 from ddmortar.fem.assemble import Field
 from ddmortar.fem.basis import Basis, dense_basis, fastest_basis, tensor_basis
+from ddmortar.fem.edges import edge_matrix
 from ddmortar.fem.families import Families, families_of, joined
 from ddmortar.fem.form import (
     Integrand,
@@ -22,6 +23,7 @@ from ddmortar.fem.form import (
 )
 from ddmortar.fem.mapping import chunks
 from ddmortar.fem.modes import has_modes, modes_of, relieve_product
+from ddmortar.fem.pattern import Csr
 from ddmortar.mesh.mesh import Block, Mesh
 from ddmortar.mesh.nodes import Nodes
 
@@ -39,6 +41,7 @@ class MatrixFree:
         self._stand_ins: list[Product] = []
         self._families: list[Families] = []
         self._rough_families: list[Families] = []
+        self._hexahedra: list[tuple[Ints, Floats]] = []  # trilinear, and not in `_families`
         self._diagonal = np.zeros(self._shape)
         for block, order, numbers, law in like_cells(nodes, laws):
             self._add_cells(nodes.mesh, block, order, numbers, law)
@@ -51,8 +54,8 @@ class MatrixFree:
             (self._families, self._products),
             (self._rough_families, self._stand_ins),
         ):
-            products += [joined(parts).add_product] if parts else []
-            parts.clear()
+            parts[:] = [joined(parts)] if parts else []
+            products += [each.add_product for each in parts]
 
     def _add_cells(self, mesh: Mesh, block: Block, order: int, numbers: Ints, law: Law) -> None:
         degree = form_degree(block, order, law)
@@ -83,6 +86,7 @@ class MatrixFree:
             self._families.append(families)
             return
         upper *= integrand.rule[0]
+        self._hexahedra.append((cells, upper))
         product = partial(trilinear.add_product, cells, upper)
         if families and families.spread < _ALIKE:
             self._rough_families.append(families)
@@ -108,6 +112,11 @@ class MatrixFree:
     def diagonal(self) -> Floats:
         """(nodes * components,)."""
         return self._diagonal.ravel()
+
+    def edge_matrix(self) -> Csr:
+        """Where all cells are `trilinear`: a sparser matrix with about the same energy."""
+        children = [each.children() for each in self._families]
+        return edge_matrix(self._shape[0], self._hexahedra + children)
 
 
 def _product_of(basis: Basis, integrand: Integrand, cells: Ints) -> Product:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ddmortar.arrays import Floats
 from ddmortar.case.schema import Solver
 from ddmortar.fem import trilinear
-from ddmortar.fem.form import aspect_ratios, like_cells
+from ddmortar.fem.form import aspect_ratios, largest_contrast, like_cells
 from ddmortar.fem.pressure import mixed_laws
 from ddmortar.parallel.petsc import Layout, PETSc, has_package, parse_options
 from ddmortar.solvers.costs import Costs
@@ -18,7 +19,11 @@ TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
 _WORTH_SAVING = 50_000  # below this a matrix of order 1 costs little, and smooths better
 _STRETCHED = 12  # point smoothers fail on cells that are longer than this, or as anisotropic
+_SKEWED = 2  # cells that are more so than this are far from their edge matrix
+_JUMP = 10  # and so are those in which the coefficient varies by this factor
+_MANY = 0.05  # the share of stretched or skewed cells that counts
 _SAMPLES = 4000  # cells of all blocks, whose stretch is measured
+_EDGE_ITERATIONS = 60  # with more to come, it pays to start again on the true matrix
 _THIN = 1.5  # cells through a part
 _FLAT, _MANY_FLAT = 4.5, 0.25  # a cell's width over its height, and the share of such cells
 _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a local ordering
@@ -46,8 +51,14 @@ class Choice:
     is_plate: bool = False
     reads_upper: bool = False
 
+    @property
+    def is_on_edges(self) -> bool:
+        """Whether algebraic multigrid gets the edge matrix of hexahedra, for want of their own."""
+        return self.preconditioner == "amg" and self.is_matrix_free
+
     def __str__(self) -> str:
-        return self.preconditioner + " with a factorised coarse level" * self.factorises_bottom
+        bottom = " with a factorised coarse level" * self.factorises_bottom
+        return self.preconditioner + bottom + " on the cells' edges" * self.is_on_edges
 
 
 def uses_mumps(layout: Layout) -> bool:
@@ -67,10 +78,7 @@ def fitted(
         return replace(choice, is_plate=is_plate)
     is_mixed = layout.team.any(len(mixed_laws(system.laws)))
     # PETSc's options may ask for the whole matrix, as another factorisation or a viewer does.
-    options = PETSc.Options().getAll()
-    is_tuned = any(
-        key.startswith(("pc_", "ksp_view_")) for key in [*options, *parse_options(settings.options)]
-    )
+    is_tuned = _has_option(settings, ("pc_", "ksp_view_"))
     return replace(choice, is_plate=is_plate, reads_upper=not (is_mixed or is_tuned))
 
 
@@ -92,8 +100,11 @@ def choose(system: System, layout: Layout, settings: Solver, costs: Costs) -> Ch
             return Choice("direct", "the problem is small")
         if may_change(settings) and _is_thin(system, layout, costs):
             return Choice("direct", "the parts are thin, so they factorise fast and iterate slowly")
-        if _is_anisotropic(system, layout):
+        stretched, skewed = _misshapen_shares(system, layout)
+        if stretched > _MANY:
             return Choice("amg", "the cells are stretched, or the material is anisotropic")
+        if not (levels or is_saddle or skewed > _MANY) and _suits_edges(system, layout, settings):
+            return Choice("amg", "there are no coarser levels", is_matrix_free=True)
     if not levels:
         return Choice("amg", "there are no coarser levels")
     sizes = layout.team.sum(np.array([len(each.mesh.points) for each in levels])) * layout.block
@@ -118,6 +129,8 @@ def faster_choice(choice: Choice, costs: Costs, remaining: float) -> Choice | No
     """What beats `remaining` more iterations of `choice`, if anything does."""
     if choice.preconditioner == "direct":
         return None
+    if choice.is_on_edges and remaining > _EDGE_ITERATIONS:
+        return Choice("amg")
     bottom = None if choice.factorises_bottom else choice.bottom
     # A factorised bottom level may not be the cure, so it has to be far the cheaper try.
     if bottom and _pays(bottom, costs, remaining):
@@ -127,6 +140,12 @@ def faster_choice(choice: Choice, costs: Costs, remaining: float) -> Choice | No
     if math.isfinite(costs.factorisation) and costs.factorisation < remaining * costs.iteration:
         return Choice("direct")
     return None
+
+
+def _has_option(settings: Solver, starts: tuple[str, ...]) -> bool:
+    """In the case, or among PETSc's own options."""
+    keys = [*PETSc.Options().getAll(), *parse_options(settings.options)]
+    return any(key.startswith(starts) for key in keys)
 
 
 def _pays(bottom: Costs, costs: Costs, iterations: float) -> bool:
@@ -160,14 +179,28 @@ def _is_faster_without_matrix(system: System, layout: Layout) -> bool:
     return layout.total > _WORTH_SAVING and not layout.team.any(not is_fast)
 
 
-def _is_anisotropic(system: System, layout: Layout) -> bool:
-    """Whether much of a scalar problem couples far more strongly in one direction."""
-    mesh, stretched = system.space.nodes.mesh, 0.0
+def _suits_edges(system: System, layout: Layout, settings: Solver) -> bool:
+    """Collective. Their iterations are cheaper but more, which a case's limit must allow."""
+    is_ours = not _has_option(settings, _TUNING) and settings.max_iterations > 3 * _EDGE_ITERATIONS
+    is_plain = layout.block == 1 and system.constraints.is_diagonal
+    if not (is_ours and is_plain and _is_faster_without_matrix(system, layout)):
+        return False
+    mesh = system.space.nodes.mesh
+    contrasts = (
+        largest_contrast(mesh, block, law, max(8, _SAMPLES * len(block) // mesh.cell_count))
+        for block, _, _, law in like_cells(system.space.nodes, system.laws)
+    )
+    return not layout.team.any(max(contrasts, default=1) > _JUMP)
+
+
+def _misshapen_shares(system: System, layout: Layout) -> Floats:
+    """Collective. The shares of stretched and of skewed cells, in a scalar problem."""
+    mesh, counts = system.space.nodes.mesh, np.zeros(2)
     if system.space.components > 1:
-        return False  # aggregation does no better there
+        return counts  # aggregation does no better there
     cells = layout.team.sum(mesh.cell_count)
     for block, _, _, law in like_cells(system.space.nodes, system.laws):
         samples = int(np.clip(_SAMPLES * len(block) // cells, 8, 300))
         ratios = aspect_ratios(mesh, block, law, samples)
-        stretched += len(block) * float(np.mean(ratios > _STRETCHED))
-    return bool(layout.team.sum(stretched) > 0.05 * cells)
+        counts += len(block) * np.mean(ratios > [[_STRETCHED], [_SKEWED]], axis=1)
+    return layout.team.sum(counts) / cells

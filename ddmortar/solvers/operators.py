@@ -129,6 +129,11 @@ class Operator:
     def is_assembled(self) -> bool:
         return self._cells is None
 
+    def on_edges(self) -> Any:
+        """Collective. The reduced matrix, with the `edge_matrix` for that of the cells."""
+        assert self._cells is not None
+        return condense(self.layout, self._cells.edge_matrix(), self.extra, self.rules)[0]
+
     def unreduced(self, vector: Any, result: Any, roughly: bool = False) -> None:
         """Collective. (A + extra) vector, at least where a row or a column is dependent."""
         if self._extra is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddmortar.arrays import Floats
 from ddmortar.fem.pressure import mixed_laws
-from ddmortar.parallel.petsc import Layout, has_package
+from ddmortar.parallel.petsc import Layout, PETSc, has_package
 from ddmortar.solvers.choice import Choice, uses_mumps
 from ddmortar.solvers.multigrid.levels import coarse_levels
 from ddmortar.solvers.multigrid.smoother import SliverJacobi, reduced_slivers
@@ -37,6 +37,9 @@ def configure(pc: Any, choice: Choice, system: System, operator: Operator) -> No
         return
     if name == "direct":
         layout.workspace.set_options(direct_options(layout, choice.is_plate), prefix)
+        return
+    if choice.is_on_edges:
+        _amg_on_edges(pc, system, operator)
         return
     _attach_motions(
         layout, operator.matrix, system, system.space.nodes.positions if layout.block > 1 else None
@@ -85,6 +88,18 @@ def _amg(layout: Layout, system: System) -> dict[str, Any]:
         "mg_levels_pc_type": "jacobi",
         "mg_levels_ksp_max_it": 2,
     }
+
+
+def _amg_on_edges(pc: Any, system: System, operator: Operator) -> None:
+    """Collective. Edges are up to nine times too stiff in rough modes, which Jacobi adds to."""
+    workspace, matrix = operator.layout.workspace, operator.on_edges()
+    pc.setType("composite")
+    pc.setCompositeType(PETSc.PC.CompositeType.ADDITIVE)
+    for index, options in enumerate([{"pc_type": "jacobi"}, _amg(operator.layout, system)]):
+        pc.addCompositePCType(options["pc_type"])
+        part = workspace.keep(pc.getCompositePC(index))
+        part.setOperators(matrix)
+        workspace.set_options(options, part.getOptionsPrefix())
 
 
 def _attach_motions(layout: Layout, matrix: Any, system: System, points: Floats | None) -> None:

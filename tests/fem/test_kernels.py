@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from assemblies import box, checkerboard, grid_mesh, random_line, rotation
 from mpi4py import MPI
-from scipy import sparse
+from scipy import linalg, sparse
 
 import ddmortar
 from ddmortar.fem.assemble import assemble_load, assemble_matrix
@@ -82,6 +82,20 @@ def test_refined_hexahedra_have_an_exact_product_and_a_close_one(
     assert exact == pytest.approx(matrix @ values, abs=1e-13 * matrix.max())
     assert np.linalg.norm(rough - exact) <= 0.1 * has_stand_in * np.linalg.norm(exact)
     assert abs(rough.sum()) < 1e-12 * matrix.max()
+
+
+@pytest.mark.parametrize("refine", [0, 1])
+def test_the_edges_of_bricks_are_between_once_and_nine_times_as_stiff(refine):
+    rng = np.random.default_rng(4)
+    lines, turn = [random_line(rng, 0, size, 3) for size in (1, 3, 0.5)], rotation(rng, 3)
+    cells = cells_of(grid_mesh(lines, "hex", lambda points: points @ turn), refine=refine)
+    edges, true = MatrixFree(*cells).edge_matrix(), assembled(*cells).toarray()
+    used = slice(edges.pointers[-1])
+    edges = sparse.csr_matrix((edges.data[used], edges.indices[used], edges.pointers))
+    assert edges.has_sorted_indices
+    assert np.diff(edges.indptr).max() == 7
+    ratios = linalg.eigvalsh(edges.toarray()[1:, 1:], true[1:, 1:])
+    assert (ratios.min(), ratios.max()) == pytest.approx((1, 9))
 
 
 @pytest.mark.parametrize("order", [2, 3])

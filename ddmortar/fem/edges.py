@@ -42,24 +42,22 @@ def _connect(cells: Ints, along: Floats, pointers: Ints, indices: Ints, data: Fl
         node = np.uint32(flat[corner])
         earlier[corner], last[node] = last[node], corner
 
-    places, stop = np.full(count, -1, np.int32), 0
+    sums, seen_by = np.zeros(count), np.full(count, -1, np.int32)
+    found = np.empty(count + 1, np.uint32)
     for row in range(count):
-        start, total, corner = stop, 0.0, last[row]
+        found[0], size, total, corner = row, np.uint64(1), 0.0, last[row]
         while corner >= 0:
             for axis in range(3):
-                other = np.uint32(flat[np.uint32(corner ^ (4 >> axis))])
-                if places[other] < start:
-                    places[other], indices[stop], data[stop] = stop, other, 0.0
-                    stop += 1
-                share = along[np.uint32(corner >> 3), axis] / 4
-                data[np.uint32(places[other])] -= share
+                found[size] = other = np.uint32(flat[np.uint32(corner ^ (4 >> axis))])
+                size += np.uint64(seen_by[other] != row)
+                seen_by[other], share = row, along[np.uint32(corner >> 3), axis] / 4
+                sums[other] -= share
                 total += share
             corner = earlier[np.uint32(corner)]
-        indices[stop], data[stop] = row, total
-        pointers[row + 1] = stop = stop + 1
-        for at in range(start + 1, stop):
-            column, value, to = indices[at], data[at], at
-            while to > start and indices[to - 1] > column:
-                indices[to], data[to] = indices[to - 1], data[to - 1]
-                to -= 1
-            indices[to], data[to] = column, value
+        sums[row] = total
+        for i in range(size):
+            at = np.uint64(pointers[row])
+            for j in range(size):
+                at += np.uint64(found[j] < found[i])
+            indices[at], data[at], sums[found[i]] = found[i], sums[found[i]], 0.0
+        pointers[row + 1] = pointers[row] + np.int32(size)

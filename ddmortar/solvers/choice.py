@@ -31,6 +31,7 @@ _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a loc
 # set-up, and for each unit of flatness that of layers in a stack and that of free plates.
 _SET_UP, _STACKED, _FREE = 30, 10, 25
 _BOTTOM_SHARE = 0.75  # of the iterations' time, that a factorised bottom level saves
+_FLAT_SHARE = 0.33  # the same on flat cells, after the time of its solves
 _TUNING = ("ksp_max", "ksp_type", "pc_", "mg_", "fieldsplit_")
 
 
@@ -95,10 +96,11 @@ def choose(system: System, layout: Layout, settings: Solver, costs: Costs) -> Ch
     name, levels = settings.preconditioner, transfers(system, layout)
     if name in ("amg", "direct"):
         return Choice(name)
+    on_flat_cells = _iterations_on_flat_cells(system, layout, costs) * costs.iteration
     if name == "auto" and own_type != "mg":
         if layout.total <= TINY and not any(key.startswith(("ksp_max", "pc_")) for key in options):
             return Choice("direct", "the problem is small")
-        if may_change(settings) and _is_thin(system, layout, costs):
+        if may_change(settings) and costs.layers < _THIN and costs.factorisation < on_flat_cells:
             return Choice("direct", "the parts are thin, so they factorise fast and iterate slowly")
         stretched, skewed = _misshapen_shares(system, layout)
         if stretched > _MANY:
@@ -110,6 +112,7 @@ def choose(system: System, layout: Layout, settings: Solver, costs: Costs) -> Ch
     sizes = layout.team.sum(np.array([len(each.mesh.points) for each in levels])) * layout.block
     bottom = costs.coarsened(sizes[-1])
     is_worth_it = layout.block > 1 and _pays(bottom, costs, costs.iterations)
+    is_worth_it |= bottom.factorisation < _FLAT_SHARE * on_flat_cells
     return Choice(
         "multigrid",
         "there are coarser levels" if name == "auto" else Choice.reason,
@@ -152,10 +155,10 @@ def _pays(bottom: Costs, costs: Costs, iterations: float) -> bool:
     return bottom.factorisation < iterations * (_BOTTOM_SHARE * costs.iteration - bottom.sweep)
 
 
-def _is_thin(system: System, layout: Layout, costs: Costs) -> bool:
-    """Collective. Whether an elastic solid has such flat cells that a factorisation wins."""
-    if not (costs.components == 3 and costs.layers < _THIN):
-        return False
+def _iterations_on_flat_cells(system: System, layout: Layout, costs: Costs) -> float:
+    """Collective. What multigrid takes on an elastic solid with many such cells, and else 0."""
+    if costs.components < 3:
+        return 0.0
     mesh, sums = system.space.nodes.mesh, np.zeros(2)
     for block in mesh.blocks:
         corners = mesh.points[block.vertices[:: 1 + len(block) // 100]]
@@ -165,7 +168,7 @@ def _is_thin(system: System, layout: Layout, costs: Costs) -> bool:
         sums += len(block) * np.array([np.mean(ratios > _FLAT), np.median(ratios)])
     share, flatness = layout.team.sum(sums) / layout.team.sum(mesh.cell_count)
     iterations = _SET_UP + flatness * max(_STACKED, _FREE * costs.free_surface / costs.surface)
-    return bool(share > _MANY_FLAT and costs.factorisation < iterations * costs.iteration)
+    return float(iterations) if share > _MANY_FLAT else 0.0
 
 
 def _is_faster_without_matrix(system: System, layout: Layout) -> bool:

@@ -155,7 +155,7 @@ def _energy(summary: Summary) -> float:
 def board() -> Iterator[Line]:
     from benchmarks.assembly_meshes import meshed
 
-    case = bundled(str(meshed("board", 1.0)), 0.09, "output.estimate=true")
+    case = bundled(str(meshed("board", 1.0)), 0.06, "output.estimate=true")
     summary = ddmortar.solve(case).summary
     rows = summary["adapt"]
     deflections = [row["probes"]["probe"][2] for row in rows]
@@ -165,7 +165,7 @@ def board() -> Iterator[Line]:
         for row, deflection in zip(rows, deflections, strict=True)
     )
     change = abs(deflections[-1] / deflections[-2] - 1)
-    yield "board: " + "; ".join(steps), change < 0.01 and rows[-1]["estimate"] <= 0.09
+    yield "board: " + "; ".join(steps), change < 0.01 and rows[-1]["estimate"] <= 0.06
 
 
 def ranks() -> Iterator[Line]:

@@ -89,6 +89,17 @@ def test_a_small_residual_at_the_limit_is_no_round_off(monkeypatch):
         ddmortar.solve(plate(0.5, preconditioner="multigrid", max_iterations=3))
 
 
+def test_flat_cells_get_a_factorised_coarse_level_even_where_solid_ones_would_not(monkeypatch):
+    monkeypatch.setattr(choice, "_DIRECT_BOTTOM", 0)
+    monkeypatch.setattr(choice, "_pays", lambda *_: False)
+    flat, solid = (
+        ddmortar.solve(plate(thickness, (20, 4, 4), preconditioner="multigrid")).summary["solver"]
+        for thickness in (0.3, 2)
+    )
+    assert "factorised" in flat["choice"]
+    assert "factorised" not in solid["choice"]
+
+
 def test_a_solid_stays_with_multigrid():
     solver = ddmortar.solve(plate(2, cells=(20, 4, 4))).summary["solver"]
     assert solver["preconditioner"] == "multigrid"

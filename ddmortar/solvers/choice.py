@@ -5,31 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ddmortar.arrays import Floats
 from ddmortar.case.schema import Solver
 from ddmortar.fem import trilinear
-from ddmortar.fem.form import aspect_ratios, largest_contrast, like_cells
 from ddmortar.fem.pressure import mixed_laws
 from ddmortar.parallel.petsc import Layout, PETSc, has_package, parse_options
 from ddmortar.solvers.costs import Costs
 from ddmortar.solvers.multigrid.levels import transfers
+from ddmortar.solvers.shapes import (
+    iterations_on_flat_cells,
+    jumps_inside_cells,
+    stretched_and_skewed,
+)
 from ddmortar.solvers.system import System
 
 TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
 _WORTH_SAVING = 50_000  # below this a matrix of order 1 costs little, and smooths better
-_STRETCHED = 12  # point smoothers fail on cells that are longer than this, or as anisotropic
-_SKEWED = 2  # cells that are more so than this are far from their edge matrix
-_JUMP = 10  # and so are those in which the coefficient varies by this factor
-_MANY = 0.05  # the share of stretched or skewed cells that counts
-_SAMPLES = 4000  # cells of all blocks, whose stretch is measured
 _EDGE_ITERATIONS = 60  # with more to come, it pays to start again on the true matrix
 _THIN = 1.5  # cells through a part
-_FLAT, _MANY_FLAT = 4.5, 0.25  # a cell's width over its height, and the share of such cells
 _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a local ordering
-# Multigrid's cost on thin parts in iterations, fitted to the benchmark's board and girder: its
-# set-up, and for each unit of flatness that of layers in a stack and that of free plates.
-_SET_UP, _STACKED, _FREE = 30, 10, 25
 _BOTTOM_SHARE = 0.75  # of the iterations' time, that a factorised bottom level saves
 _FLAT_SHARE = 0.33  # the same on flat cells, after the time of its solves
 _TUNING = ("ksp_max", "ksp_type", "pc_", "mg_", "fieldsplit_")
@@ -96,16 +90,16 @@ def choose(system: System, layout: Layout, settings: Solver, costs: Costs) -> Ch
     name, levels = settings.preconditioner, transfers(system, layout)
     if name in ("amg", "direct"):
         return Choice(name)
-    on_flat_cells = _iterations_on_flat_cells(system, layout, costs) * costs.iteration
+    on_flat_cells = iterations_on_flat_cells(layout.team, system, costs) * costs.iteration
     if name == "auto" and own_type != "mg":
         if layout.total <= TINY and not any(key.startswith(("ksp_max", "pc_")) for key in options):
             return Choice("direct", "the problem is small")
         if may_change(settings) and costs.layers < _THIN and costs.factorisation < on_flat_cells:
             return Choice("direct", "the parts are thin, so they factorise fast and iterate slowly")
-        stretched, skewed = _misshapen_shares(system, layout)
-        if stretched > _MANY:
+        is_stretched, is_skewed = stretched_and_skewed(layout.team, system)
+        if is_stretched:
             return Choice("amg", "the cells are stretched, or the material is anisotropic")
-        if not (levels or is_saddle or skewed > _MANY) and _suits_edges(system, layout, settings):
+        if not (levels or is_saddle or is_skewed) and _suits_edges(system, layout, settings):
             return Choice("amg", "there are no coarser levels", is_matrix_free=True)
     if not levels:
         return Choice("amg", "there are no coarser levels")
@@ -155,22 +149,6 @@ def _pays(bottom: Costs, costs: Costs, iterations: float) -> bool:
     return bottom.factorisation < iterations * (_BOTTOM_SHARE * costs.iteration - bottom.sweep)
 
 
-def _iterations_on_flat_cells(system: System, layout: Layout, costs: Costs) -> float:
-    """Collective. What multigrid takes on an elastic solid with many such cells, and else 0."""
-    if costs.components < 3:
-        return 0.0
-    mesh, sums = system.space.nodes.mesh, np.zeros(2)
-    for block in mesh.blocks:
-        corners = mesh.points[block.vertices[:: 1 + len(block) // 100]]
-        extents = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
-        ratios = extents[:, 0] / extents[:, -1]
-        # The median leaves out slivers, which the smoother deals with.
-        sums += len(block) * np.array([np.mean(ratios > _FLAT), np.median(ratios)])
-    share, flatness = layout.team.sum(sums) / layout.team.sum(mesh.cell_count)
-    iterations = _SET_UP + flatness * max(_STACKED, _FREE * costs.free_surface / costs.surface)
-    return float(iterations) if share > _MANY_FLAT else 0.0
-
-
 def _is_faster_without_matrix(system: System, layout: Layout) -> bool:
     nodes = system.space.nodes
     if nodes.mesh.dimension < 3:
@@ -186,24 +164,5 @@ def _suits_edges(system: System, layout: Layout, settings: Solver) -> bool:
     """Collective. Their iterations are cheaper but more, which a case's limit must allow."""
     is_ours = not _has_option(settings, _TUNING) and settings.max_iterations > 3 * _EDGE_ITERATIONS
     is_plain = layout.block == 1 and system.constraints.is_diagonal
-    if not (is_ours and is_plain and _is_faster_without_matrix(system, layout)):
-        return False
-    mesh = system.space.nodes.mesh
-    contrasts = (
-        largest_contrast(mesh, block, law, max(8, _SAMPLES * len(block) // mesh.cell_count))
-        for block, _, _, law in like_cells(system.space.nodes, system.laws)
-    )
-    return not layout.team.any(max(contrasts, default=1) > _JUMP)
-
-
-def _misshapen_shares(system: System, layout: Layout) -> Floats:
-    """Collective. The shares of stretched and of skewed cells, in a scalar problem."""
-    mesh, counts = system.space.nodes.mesh, np.zeros(2)
-    if system.space.components > 1:
-        return counts  # aggregation does no better there
-    cells = layout.team.sum(mesh.cell_count)
-    for block, _, _, law in like_cells(system.space.nodes, system.laws):
-        samples = int(np.clip(_SAMPLES * len(block) // cells, 8, 300))
-        ratios = aspect_ratios(mesh, block, law, samples)
-        counts += len(block) * np.mean(ratios > [[_STRETCHED], [_SKEWED]], axis=1)
-    return layout.team.sum(counts) / cells
+    is_large = is_ours and is_plain and _is_faster_without_matrix(system, layout)
+    return is_large and not jumps_inside_cells(layout.team, system)

@@ -21,7 +21,7 @@ from ddmortar.solvers.system import System
 TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
 _WORTH_SAVING = 50_000  # below this a matrix of order 1 costs little, and smooths better
-_EDGE_ITERATIONS = 60  # with more to come, it pays to start again on the true matrix
+_EDGE_ITERATIONS = 40  # with more to come, it pays to start again on the true matrix
 _THIN = 1.5  # cells through a part
 _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a local ordering
 _BOTTOM_SHARE = 0.75  # of the iterations' time, that a factorised bottom level saves
@@ -161,7 +161,7 @@ def _is_faster_without_matrix(system: System, layout: Layout) -> bool:
 
 
 def _suits_edges(system: System, layout: Layout, settings: Solver) -> bool:
-    """Collective. Their iterations are cheaper but more, which a case's limit must allow."""
+    """Collective. A case's limit on the iterations must leave room for a second try."""
     is_ours = not _has_option(settings, _TUNING) and settings.max_iterations > 3 * _EDGE_ITERATIONS
     is_plain = layout.block == 1 and system.constraints.is_diagonal
     is_large = is_ours and is_plain and _is_faster_without_matrix(system, layout)

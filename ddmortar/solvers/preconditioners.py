@@ -91,10 +91,11 @@ def _amg(layout: Layout, system: System) -> dict[str, Any]:
 
 
 def _amg_on_edges(pc: Any, system: System, operator: Operator) -> None:
-    """Collective. Edges are up to nine times too stiff in rough modes, which Jacobi adds to."""
+    """Collective. Edges are too stiff in rough modes, so Jacobi smooths the true residual."""
     workspace, matrix = operator.layout.workspace, operator.on_edges()
     pc.setType("composite")
-    pc.setCompositeType(PETSc.PC.CompositeType.ADDITIVE)
+    pc.setCompositeType(PETSc.PC.CompositeType.SYMMETRIC_MULTIPLICATIVE)
+    pc.setUseAmat(True)
     for index, options in enumerate([{"pc_type": "jacobi"}, _amg(operator.layout, system)]):
         pc.addCompositePCType(options["pc_type"])
         part = workspace.keep(pc.getCompositePC(index))

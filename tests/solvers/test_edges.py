@@ -53,7 +53,7 @@ def test_the_solution_is_that_of_the_true_matrix(comm, tmp_path):
         for name in ("auto", "direct")
     )
     assert found["solver"]["choice"].startswith("amg on the cells' edges")
-    assert found["solver"]["iterations"] < 50
+    assert found["solver"]["iterations"] <= 25
     assert found["errors"]["h1"] == pytest.approx(right["errors"]["h1"], abs=1e-7)
 
 

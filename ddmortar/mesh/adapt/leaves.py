@@ -67,7 +67,7 @@ class Leaves:
     def squared_lengths(self) -> Floats:
         """(cells, edges)."""
         first, second = edges(self.cell).T
-        spans = self.geometry[:, first] - self.geometry[:, second]
+        spans = self.geometry.take(first, axis=1) - self.geometry.take(second, axis=1)
         return np.einsum("cei,cei->ce", spans, spans)
 
     def children(self, split: Split) -> "Leaves":

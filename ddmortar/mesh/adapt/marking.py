@@ -74,7 +74,12 @@ def split_worst(forest: Forest, share: float, least: float, most: float, finest:
 
 
 def can_split(batch: Leaves, finest: float) -> Bools:
-    return batch.squared_lengths().max(axis=1) > finest**2
+    """Whether an edge is longer than `finest`. The first one nearly always is."""
+    spans = batch.geometry[:, 1] - batch.geometry[:, 0]
+    is_long = np.einsum("ci,ci->c", spans, spans) > finest**2
+    if not is_long.all():
+        is_long[~is_long] = batch[~is_long].squared_lengths().max(axis=1) > finest**2
+    return is_long
 
 
 def _total(forest: Forest) -> float:

@@ -62,7 +62,9 @@ def cells_at(corners: Floats, points: Floats) -> tuple[Ints, Ints]:
     centres, tree = np.einsum("cvi->ci", corners) / corners.shape[1], KDTree(points)
     arms = corners - centres[:, None]
     reaches = 1.3 * np.sqrt(np.einsum("cvi,cvi->cv", arms, arms).max(axis=1))
-    cells = np.flatnonzero(tree.query(centres)[0] <= reaches)
+    outside = centres - np.clip(centres, tree.mins, tree.maxes)
+    cells = np.flatnonzero(np.einsum("ci,ci->c", outside, outside) <= reaches**2)
+    cells = cells[tree.query(centres[cells])[0] <= reaches[cells]]
     near = tree.query_ball_point(centres[cells], reaches[cells])
     return np.repeat(cells, list(map(len, near))), np.array([i for own in near for i in own], int)
 

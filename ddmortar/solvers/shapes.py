@@ -15,7 +15,7 @@ _MANY = 0.05  # the share of stretched or skewed cells that counts
 _FLAT, _MANY_FLAT = 4.5, 0.25  # a cell's width over its height, and the share of such cells
 # Multigrid's cost on thin parts in iterations, fitted to the benchmark's board and girder: its
 # set-up, and for each unit of flatness that of layers in a stack and that of free plates.
-_SET_UP, _STACKED, _FREE = 30, 10, 25
+_SET_UP, _STACKED, _FREE = 30, 9, 25
 
 
 def iterations_on_flat_cells(team: Team, system: System, costs: Costs) -> float:

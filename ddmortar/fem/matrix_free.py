@@ -109,6 +109,11 @@ class MatrixFree:
         """Whether `roughly` changes the product."""
         return bool(self._stand_ins)
 
+    @property
+    def has_tensors_by_point(self) -> bool:
+        """Whether any `trilinear` cells have, which doubles the time of their product."""
+        return any(upper.shape[1] > len(cells) for cells, upper in self._hexahedra)
+
     def diagonal(self) -> Floats:
         """(nodes * components,)."""
         return self._diagonal.ravel()

@@ -21,7 +21,7 @@ from ddmortar.solvers.system import System
 TINY = 2000  # unknowns
 _DIRECT_BOTTOM = 4000
 _WORTH_SAVING = 50_000  # below this a matrix of order 1 costs little, and smooths better
-_EDGE_ITERATIONS = 40  # with more to come, it pays to start again on the true matrix
+_EDGE_ITERATIONS = 50  # with more to come, it pays to start again on the true matrix
 _THIN = 1.5  # cells through a part
 _LARGEST_PLATE = 500_000  # unknowns; nested dissection scales better than a local ordering
 _BOTTOM_SHARE = 0.75  # of the iterations' time, that a factorised bottom level saves

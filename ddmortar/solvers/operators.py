@@ -129,10 +129,11 @@ class Operator:
     def is_assembled(self) -> bool:
         return self._cells is None
 
-    def on_edges(self) -> Any:
-        """Collective. The reduced matrix, with the `edge_matrix` for that of the cells."""
+    def on_edges(self) -> tuple[Any, bool]:
+        """Collective. The reduced `edge_matrix`, and whether a true product is costly beside it."""
         assert self._cells is not None
-        return condense(self.layout, self._cells.edge_matrix(), self.extra, self.rules)[0]
+        matrix = condense(self.layout, self._cells.edge_matrix(), self.extra, self.rules)[0]
+        return matrix, self.layout.team.any(self._cells.has_tensors_by_point)
 
     def unreduced(self, vector: Any, result: Any, roughly: bool = False) -> None:
         """Collective. (A + extra) vector, at least where a row or a column is dependent."""

@@ -91,10 +91,12 @@ def _amg(layout: Layout, system: System) -> dict[str, Any]:
 
 
 def _amg_on_edges(pc: Any, system: System, operator: Operator) -> None:
-    """Collective. Edges are too stiff in rough modes, so Jacobi smooths the true residual."""
-    workspace, matrix = operator.layout.workspace, operator.on_edges()
+    """Collective. Edges are too stiff in rough modes, which Jacobi's method makes up for."""
+    workspace, kinds = operator.layout.workspace, PETSc.PC.CompositeType
+    matrix, is_costly = operator.on_edges()
     pc.setType("composite")
-    pc.setCompositeType(PETSc.PC.CompositeType.SYMMETRIC_MULTIPLICATIVE)
+    # Smoothing the true residual saves a third of the iterations, for two more products in each.
+    pc.setCompositeType(kinds.ADDITIVE if is_costly else kinds.SYMMETRIC_MULTIPLICATIVE)
     pc.setUseAmat(True)
     for index, options in enumerate([{"pc_type": "jacobi"}, _amg(operator.layout, system)]):
         pc.addCompositePCType(options["pc_type"])

@@ -53,8 +53,18 @@ def test_the_solution_is_that_of_the_true_matrix(comm, tmp_path):
         for name in ("auto", "direct")
     )
     assert found["solver"]["choice"].startswith("amg on the cells' edges")
-    assert found["solver"]["iterations"] <= 25
+    assert found["solver"]["iterations"] < 50
     assert found["errors"]["h1"] == pytest.approx(right["errors"]["h1"], abs=1e-7)
+
+
+@pytest.mark.ranks(1, 3)
+def test_bricks_take_about_the_iterations_of_the_true_matrix(comm):
+    edges, true = (
+        ddmortar.solve(blocks(preconditioner=name), comm=comm).summary["solver"]
+        for name in ("auto", "amg")
+    )
+    assert edges["choice"].startswith("amg on the cells' edges")
+    assert edges["iterations"] <= true["iterations"] + 2
 
 
 def test_skewed_cells_keep_their_matrix(tmp_path):

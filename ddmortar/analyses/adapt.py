@@ -30,7 +30,7 @@ Solve = Callable[[Domain, Guess | None], Results]
 _AIM = 0.9  # of the tolerance, since a near miss costs one more solve
 # Factors on the leaves in a step. From 2 on, all earlier solves together cost less than the last.
 _LEAST_GROWTH, _USUAL_GROWTH = 1.2, 2.0
-_MOST_GROWTH = {2: 6.0, 3: 3.0}  # by dimension: the closure adds more in 3D
+_MOST_GROWTH = {2: 5.0, 3: 3.0}  # by dimension: the closure adds more in 3D
 _FINEST = 1e-8  # of the model's coordinates: smaller cells have too few digits of their own
 _DISTINCT = 2e-4  # of its diagonal: in smaller ones a typed position would name several nodes
 _WORTH_A_STEP = 1.15  # the least room under a limit, as a factor on the unknowns
